@@ -50,6 +50,10 @@ def compiled(key: object, source: Callable[[], str]) -> ctypes.CDLL:
     return cached((key, chosen, _FLAGS, _platform()), build, load)
 
 
+# Before vectors.h, in the code of a form and in the loops that call it.
+WIDE_VECTORS = "#define WIDE_VECTORS\n"
+
+
 def c_files(precision: type, *names: str) -> str:
     """Our own sources, in which `real` is a float of that precision."""
     texts = [(Path(__file__).parent / "c" / name).read_text(encoding="utf-8") for name in names]

@@ -1,6 +1,7 @@
 /* UFL's functions, on vectors of doubles. */
 typedef int64_t mask __attribute__((vector_size(VECTOR_BYTES)));
 
+#define PURE __attribute__((const))
 #define EVERY_LANE(value) ({ vec result; UNROLLED(lane, LANES) result[lane] = (value); result; })
 
 INLINE vec constant(double x) { return EVERY_LANE(x); }
@@ -9,14 +10,26 @@ INLINE vec vector_sqrt(vec x) { return EVERY_LANE(sqrt(x[lane])); }
 
 #if defined(__AVX2__) && __GLIBC__ == 2 && __GLIBC_MINOR__ >= 22
 /* From glibc's libmvec, which -lm links. */
-vec vector_exp(vec) __asm__("_ZGVdN4v_exp");
-vec vector_log(vec) __asm__("_ZGVdN4v_log");
-vec vector_pow(vec, vec) __asm__("_ZGVdN4vv_pow");
+#if VECTOR_BYTES == 64
+#define LIBMVEC "_ZGVeN8"
 #else
-static vec vector_exp(vec x) { return EVERY_LANE(exp(x[lane])); }
-static vec vector_log(vec x) { return EVERY_LANE(log(x[lane])); }
-static vec vector_pow(vec x, vec y) { return EVERY_LANE(pow(x[lane], y[lane])); }
+#define LIBMVEC "_ZGVdN4"
 #endif
+PURE vec vector_exp(vec) __asm__(LIBMVEC "v_exp");
+PURE vec vector_log(vec) __asm__(LIBMVEC "v_log");
+#else
+PURE static vec vector_exp(vec x) { return EVERY_LANE(exp(x[lane])); }
+PURE static vec vector_log(vec x) { return EVERY_LANE(log(x[lane])); }
+#endif
+
+/* Through the logarithm, which several powers of one base share, where that is finite. */
+PURE __attribute__((noinline)) static vec power(vec x, vec log_x, vec y)
+{
+    const mask finite = (mask)(log_x - log_x == 0);
+    int64_t all = -1;
+    EACH(lane, LANES) all &= finite[lane];
+    return all ? vector_exp(y * log_x) : EVERY_LANE(pow(x[lane], y[lane]));
+}
 
 void on_vectors(const double *constants, const vec *in, vec *restrict out, int points);
 

@@ -3,7 +3,10 @@
 #include <stdint.h>
 #include <string.h>
 
-#ifdef __AVX__
+/* The widest pay where arithmetic limits the speed, and memory does not. */
+#if defined(__AVX512F__) && defined(WIDE_VECTORS)
+#define VECTOR_BYTES 64
+#elif defined(__AVX__)
 #define VECTOR_BYTES 32
 #else
 #define VECTOR_BYTES 16
