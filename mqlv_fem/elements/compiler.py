@@ -24,6 +24,8 @@ _FLAGS += ["-fno-signed-zeros"]
 _PROCESSOR = Path("/proc/cpuinfo")
 # Only where the cache's key can say which processor that is.
 _NATIVE = ["-march=native"] if platform.machine() == "x86_64" and _PROCESSOR.exists() else []
+# It goes before vectors.h.
+WIDE_VECTORS = "#define WIDE_VECTORS\n"
 
 
 def compiled(key: object, source: Callable[[], str]) -> ctypes.CDLL:
@@ -50,8 +52,11 @@ def compiled(key: object, source: Callable[[], str]) -> ctypes.CDLL:
     return cached((key, chosen, _FLAGS, _platform()), build, load)
 
 
-# Before vectors.h, in the code of a form and in the loops that call it.
-WIDE_VECTORS = "#define WIDE_VECTORS\n"
+@functools.cache
+def compiled_files(name: str, **sizes: int) -> ctypes.CDLL:
+    """One of our C files, in double precision."""
+    source = "\n".join([WIDE_VECTORS, definitions(sizes, {}), c_files(np.float64, "vectors.h", name)])
+    return compiled(source, lambda: source)
 
 
 def c_files(precision: type, *names: str) -> str:

@@ -5,7 +5,7 @@ import math
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
-from mqlv_fem.solver.linear import DirectSolver
+from mqlv_fem.solver.ksp import DirectSolver
 from mqlv_fem.solver.multigrid import IterativeSolver
 
 # The iterations allowed for a solve, and for each digit of it. A digit usually takes five or six.

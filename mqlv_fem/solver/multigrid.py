@@ -18,7 +18,7 @@ from mqlv_fem.fem.matrix_free import MatrixFreeTangent
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
 from mqlv_fem.fem.tangent import add_identity, by_components, gradient_products, integrated
-from mqlv_fem.solver.linear import LinearSolver
+from mqlv_fem.solver.ksp import KspSolver
 from mqlv_fem.solver.lubrication import lubrication_for
 from mqlv_fem.solver.options import Options
 from mqlv_fem.solver.smoother import Smoother
@@ -58,7 +58,7 @@ _FACTORISED: Options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_s
 _SCHUR_SCALE = 4.0
 
 
-class IterativeSolver(LinearSolver):
+class IterativeSolver(KspSolver):
     name = "iterative"
     update_cost = 5.0
     tangent: MatrixFreeTangent

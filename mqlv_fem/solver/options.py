@@ -71,6 +71,11 @@ def petsc_options(defaults: Options, chosen: Mapping[str, str | float]) -> Itera
                 database[key] = earlier[key]
 
 
+def are_in_the_environment() -> bool:
+    """Whether PETSC_OPTIONS, or the program, has set any for a linear solver."""
+    return any(key.startswith(("ksp_", "pc_", "mat_")) for key in PETSc.Options().getAll())
+
+
 def _refusal(error: PETSc.Error) -> InputError:
     reason = str(error).strip().splitlines()[-1].partition("] ")[2]
     return InputError(f"solver: petsc: PETSc refuses these options: {reason}")

@@ -2,7 +2,6 @@
 typedef int64_t mask __attribute__((vector_size(VECTOR_BYTES)));
 
 #define PURE __attribute__((const))
-#define EVERY_LANE(value) ({ vec result; UNROLLED(lane, LANES) result[lane] = (value); result; })
 
 INLINE vec constant(double x) { return EVERY_LANE(x); }
 INLINE vec choose(mask first, vec a, vec b) { return (vec)((first & (mask)a) | (~first & (mask)b)); }

@@ -16,7 +16,10 @@
 #define EACH(index, count) for (int index = 0; index < (count); index++)
 /* Written out, so that tables of basis functions become constants. */
 #define UNROLLED(index, count) _Pragma("GCC unroll 32") EACH(index, count)
+#define EVERY_LANE(value) ({ vec result; UNROLLED(lane, LANES) result[lane] = (value); result; })
 
 typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
+/* One that may stand at any address. */
+typedef real loose_vec __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(real)), may_alias));
 
 int lanes(void) { return LANES; }
