@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.materials.declaration import MaterialPoint
-from mqlv_fem.materials.energies import NEVER_STIFFENING
 from mqlv_fem.materials.functions import Expr, Scalar
 from mqlv_fem.materials.law import Law
 from mqlv_fem.materials.prony import Prony
@@ -68,7 +67,7 @@ class Layout:
         self.hoop = known.take(3 * section)
         self.fields = known.take(len(law.fields()))
         self.flow = known.take(2 * porous)
-        self.relaxed = known.take(law.strain_energy not in NEVER_STIFFENING)
+        self.relaxed = known.take(law.may_stiffen)
         self.F, self.S = state.take(9), state.take(6)
         # Past an energy's limit of strain, its slopes may still be numbers, but the energy is NaN.
         self.J, self.J_hat, self.energy = (state.take(1).start for _ in range(3))

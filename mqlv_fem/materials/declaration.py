@@ -89,6 +89,10 @@ class LawPart(ABC):
         """With whatever it takes from its material, whose moduli may be `long_term` ones."""
         return self
 
+    def least_volume_ratio(self) -> Scalar | None:
+        """The volume ratio at which a skeleton has no pores left. A run stops there."""
+        return None
+
     def refuse_values_out_of_range(self) -> None:
         """For parameters that have become arrays of their values in space."""
         for name, limits in self.ranges.items():

@@ -11,7 +11,7 @@ import ufl
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.errors import InputError, located
 from mqlv_fem.materials.declaration import Branch, LawPart, MaterialPoint
-from mqlv_fem.materials.energies import Energy
+from mqlv_fem.materials.energies import NEVER_STIFFENING, Energy
 from mqlv_fem.materials.functions import Expr, Scalar
 from mqlv_fem.materials.material import Material, energy_function, instantaneous_moduli, named_parts, typical
 from mqlv_fem.materials.prony import Prony, long_term_fraction
@@ -114,6 +114,15 @@ class Law:
     @property
     def incompressible(self) -> bool:
         return bool(self.mixed and not self.bulk_compliance)
+
+    @property
+    def may_stiffen(self) -> bool:
+        """Whether the energy can outgrow a Mooney-Rivlin one, so that its cells need a barrier."""
+        return self.strain_energy not in NEVER_STIFFENING
+
+    def least_volume_ratios(self) -> list[Scalar]:
+        """Those that the parts declare."""
+        return [least for part in self.parts.values() if (least := part.least_volume_ratio()) is not None]
 
     def _energy(self, strain: Strain) -> Scalar:
         return self.energy_factor * (self.strain_energy(strain, **self.parameters) - self.rest_energy)

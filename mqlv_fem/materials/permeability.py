@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 import ufl
 
 from mqlv_fem.core.units import PERMEABILITY
@@ -15,6 +16,8 @@ from mqlv_fem.materials.functions import Scalar
 
 # The share of its pores that a point keeps, however it is squeezed, so that the power has a value.
 _LEAST_PORES = 1e-3
+# A skeleton with no stated solid fraction is dry when it has next to no volume left.
+_LEAST_SOLID = 0.02
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Permeability(LawPart):
         super().__post_init__()
         if not self.k:
             raise InputError('k: must be positive; a solid with no flow is "incompressible"')
+
+    def least_volume_ratio(self) -> Scalar:
+        return np.maximum(self.solid_fraction, _LEAST_SOLID)
 
     def declare(self, point: MaterialPoint) -> None:
         J, inverse = point.strain.J, ufl.cofac(point.F.T * point.F) / point.strain.J**2

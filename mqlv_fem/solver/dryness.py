@@ -6,12 +6,9 @@ import numpy as np
 
 from mqlv_fem.fem.layout import PointState
 from mqlv_fem.fem.problem import Problem
-from mqlv_fem.materials.permeability import Permeability
 
 # A corner where a drained face meets a glued one is singular, so a little of any fine mesh is dry.
 _NOTABLE_VOLUME = 1e-3
-# A skeleton with no stated solid fraction is dry when it has next to no volume left.
-_LEAST_SOLID = 0.02
 
 
 def squeezed_dry(problem: Problem, points: Sequence[PointState]) -> str:
@@ -20,11 +17,8 @@ def squeezed_dry(problem: Problem, points: Sequence[PointState]) -> str:
     for number, (law, cells, state) in enumerate(
         zip(problem.laws, space.material_cells, points, strict=True)
     ):
-        for part in (each for each in law.parts.values() if isinstance(each, Permeability)):
-            volumes, dry = (
-                space.volumes[cells].ravel(),
-                state.J_hat <= np.maximum(part.solid_fraction, _LEAST_SOLID),
-            )
+        for least in law.least_volume_ratios():
+            volumes, dry = space.volumes[cells].ravel(), state.J_hat <= least
             lost, whole = problem.comm.allreduce(np.array([volumes @ dry, volumes.sum()]))
             if lost > _NOTABLE_VOLUME * whole:
                 return (
