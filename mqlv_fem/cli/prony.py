@@ -1,15 +1,14 @@
-"""Fit a Prony series to relaxation, creep, or storage and loss moduli, and print it for a case."""
+"""`mqlv prony`."""
 
 from __future__ import annotations
 
 import argparse
 import math
-import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mqlv_fem.errors import InputError, InputWarning, located, suggest
+from mqlv_fem.errors import InputError, InputWarning, located
 
 if TYPE_CHECKING:
     from numpy import ndarray
@@ -18,24 +17,12 @@ if TYPE_CHECKING:
     from mqlv_fem.core.units import Dimension
     from mqlv_fem.fit.prony.search import PronyFit
 
-# Patterns for a column's name, the most telling first.
-_TIME_NAMES = (r"(step|interval)[ _]time", r"t|time|zeit|temps|tiempo|tempo|时间", r".*time.*")
-_MODULUS_NAMES = (
-    r"relaxation[ _]?modul\w*|[ge][ _]?(relax\w*|\(t\))",
-    r"(?!.*(storage|loss|complex|speicher|verlust)).*modul.*|[ge]",
-)
-_COMPLIANCE_NAMES = (
-    r"creep[ _]?compl\w*( j\w*(\(t\))?)?|kriechnachgiebigkeit|[jd][ _]?(creep|\(t\))",
-    r"(?!.*(storage|loss|complex|speicher|verlust|recover)).*(complian|nachgiebig|complaisance|柔量).*|j",
-)
-_DIGITS = 6
 _LARGE_MISFIT = 0.03
 # A ramp of this share of a relaxation time changes the term by 1 %.
 _SHORT_RAMP = 0.02
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options of `mqlv prony`."""
     add = parser.add_argument
     add(
         "file",
@@ -72,7 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    """Print the series as TOML."""
+    from mqlv_fem.fit.prony.printing import as_toml
+
     if _is_sweep(arguments):
         print(as_toml(_from_sweep(arguments)))
     elif _is_creep(arguments):
@@ -83,8 +71,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _is_sweep(arguments: argparse.Namespace) -> bool:
-    """By the options, or else by the columns: a relaxation modulus comes before storage and loss moduli."""
-    from mqlv_fem.fit.prony.sweep_columns import evident_columns
+    """By the options, or else by the columns."""
+    from mqlv_fem.fit.prony.curve_columns import is_of_a_sweep
 
     of_sweep, of_curve = (
         [f"--{key.replace('_', '-')}" for key in keys if getattr(arguments, key) not in (None, False)]
@@ -97,42 +85,29 @@ def _is_sweep(arguments: argparse.Namespace) -> bool:
         raise InputError(f"{of_sweep[0]} is for a frequency sweep, and {of_curve[0]} for a relaxation curve")
     if of_sweep or of_curve:
         return bool(of_sweep)
-    tables = _names(arguments)
-    return not _evident(tables, (_MODULUS_NAMES[0], _COMPLIANCE_NAMES[0])) and any(
-        evident_columns(names, kind) for names in tables for kind in ("storage", "loss", "magnitude")
-    )
+    return is_of_a_sweep(_names(arguments))
 
 
 def _is_creep(arguments: argparse.Namespace) -> bool:
-    """Instruments list a plain "modulus" and "compliance" in either test, and the modulus then counts."""
-    if arguments.creep:
-        return True
-    tables = _names(arguments)
-    if (value := arguments.value) is not None:
-        chosen = [names[int(value) - 1 : int(value)] for names in tables] if value.isdecimal() else [[value]]
-        return bool(_evident(chosen, _COMPLIANCE_NAMES))
-    patterns = tuple(
-        pattern for pair in zip(_MODULUS_NAMES, _COMPLIANCE_NAMES, strict=True) for pattern in pair
-    )
-    return bool(_evident([[_evident(tables, patterns) or ""]], _COMPLIANCE_NAMES))
+    from mqlv_fem.fit.prony.curve_columns import is_of_creep
+
+    return arguments.creep or is_of_creep(_names(arguments), arguments.value)
 
 
 def _from_sweep(arguments: argparse.Namespace) -> PronyFit:
     from mqlv_fem.core.units import STRESS
-    from mqlv_fem.fit.prony.spectrum import fit_spectrum, remarks
-    from mqlv_fem.fit.prony.table import frequency_window, read_spectrum
+    from mqlv_fem.fit.prony.sweep import fit_sweep, remarks
+    from mqlv_fem.fit.prony.sweep_table import frequency_window, read_sweep
 
     options = ("frequency", "frequency_unit", "unit", "block", "sheet", "decimal", "encoding")
     columns = {"storage": arguments.storage, "loss": arguments.loss}
-    table = read_spectrum(
-        arguments.file, columns, STRESS, **{key: getattr(arguments, key) for key in options}
-    )
+    table = read_sweep(arguments.file, columns, STRESS, **{key: getattr(arguments, key) for key in options})
     if arguments.between:
         with located("--between"):
             table = table.within(frequency_window(arguments.between))
     frequencies, moduli = table.frequencies, table.values[0] + 1j * table.values[1]
     with located(arguments.file):
-        fit = fit_spectrum(frequencies, moduli, terms=arguments.terms, spectrum=arguments.spectrum)
+        fit = fit_sweep(frequencies, moduli, terms=arguments.terms, spectrum=arguments.spectrum)
     against, storage, loss = table.names
     print(
         f"# Columns {storage!r} and {loss!r} against {against!r} in {table.frequency_unit}: "
@@ -173,8 +148,9 @@ def _curve(
 def _from_creep(arguments: argparse.Namespace) -> PronyFit:
     from mqlv_fem.core.units import CREEP_COMPLIANCE
     from mqlv_fem.fit.prony.creep import fit_creep
+    from mqlv_fem.fit.prony.curve_columns import COMPLIANCE_NAMES
 
-    times, compliances, kept, heading = _curve(arguments, _COMPLIANCE_NAMES, CREEP_COMPLIANCE)
+    times, compliances, kept, heading = _curve(arguments, COMPLIANCE_NAMES, CREEP_COMPLIANCE)
     times, compliances = times[kept], compliances[kept]
     with located(arguments.file):
         fit = fit_creep(times, compliances, terms=arguments.terms, spectrum=arguments.spectrum)
@@ -191,9 +167,10 @@ def _from_creep(arguments: argparse.Namespace) -> PronyFit:
 
 def _from_relaxation(arguments: argparse.Namespace) -> PronyFit:
     from mqlv_fem.core.units import STRESS
+    from mqlv_fem.fit.prony.curve_columns import MODULUS_NAMES
     from mqlv_fem.fit.prony.relaxation import before_ramp, find_ramp, fit_prony
 
-    times, moduli, kept, heading = _curve(arguments, _MODULUS_NAMES, STRESS)
+    times, moduli, kept, heading = _curve(arguments, MODULUS_NAMES, STRESS)
     begins = ends = 0.0
     if arguments.after is not None:
         # If the rows that are kept still rise, the fit refuses them.
@@ -249,46 +226,6 @@ def _warn_of_ramp(fit: PronyFit, begins: float, ends: float, first: float) -> No
     warnings.warn(f"{doubt} `mqlv fit` follows the load itself.", InputWarning, stacklevel=2)
 
 
-def as_toml(fit: PronyFit, scale: str = "the instantaneous modulus") -> str:
-    """The line for a case's [material], under comments that give the moduli and the misfit."""
-    if spectrum := fit.spectrum:
-        form, keys = f"the {spectrum.spectrum} spectrum", f'spectrum = "{spectrum.spectrum}", '
-        if spectrum.spectrum == "fung":
-            keys += f"c = {_rounded(spectrum.c)}, tau = {[_rounded(tau) for tau in spectrum.tau]}"
-        else:
-            # The long-term modulus is what little g leaves of 1.
-            g = _rounded(spectrum.g, _DIGITS - int(math.log10(1 - spectrum.g)))
-            keys += f"g = {g}, tau = {_rounded(spectrum.tau)}, exponent = {_rounded(spectrum.exponent)}"
-    else:
-        form, keys = f"{len(fit.g)} term(s)", f"g = {_rounded_g(fit)}, tau = {[_rounded(t) for t in fit.tau]}"
-    return (
-        f"# Instantaneous modulus: {fit.instantaneous:.{_DIGITS}g} Pa\n"
-        f"# Long-term modulus: {fit.long_term:.{_DIGITS}g} Pa\n"
-        f"# Root-mean-square misfit with {form}: {100 * fit.misfit:.3g} % "
-        f"of {scale}\n"
-        f"shear_relaxation = {{ {keys} }}"
-    )
-
-
-def _rounded(value: float, digits: int = _DIGITS) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def _rounded_g(fit: PronyFit) -> list[float]:
-    """With enough digits for the modulus at long times, which is what little their sum leaves of 1."""
-    left = 1 - math.fsum(fit.g)
-    # A liquid's last modulus is that of its slowest term.
-    last = left if left > 1e-12 else fit.g[-1]
-    for digits in range(_DIGITS, 17):
-        g = [_rounded(term, digits) for term in fit.g]
-        if math.fsum(g) > 1 - 1e-12:
-            largest = g.index(max(g))
-            g[largest] = round(g[largest] - (math.fsum(g) - 1) - 10.0**-digits, digits)
-        if math.fsum(g) < 1 and abs(1 - math.fsum(g) - left) <= 10.0 ** (1 - _DIGITS) * last:
-            return g
-    return list(fit.g)
-
-
 def _names(arguments: argparse.Namespace) -> list[list[str]]:
     from mqlv_fem.tables import column_names
 
@@ -298,32 +235,11 @@ def _names(arguments: argparse.Namespace) -> list[list[str]]:
 
 
 def _columns(arguments: argparse.Namespace, value_names: tuple[str, ...]) -> tuple[str | int, str | int]:
+    from mqlv_fem.fit.prony.curve_columns import time_and_value
+
     time, value = arguments.time, arguments.value
     if time is not None and value is not None:
         return time, value
     tables = _names(arguments)
-    if value is None:
-        value = _evident(tables, value_names)
-    if time is None:
-        time = _evident([names for names in tables if value in names] or tables, _TIME_NAMES)
-    if len(tables) == 1 and len(names := tables[0]) == 2:
-        if time is None:
-            time = 2 if value in (names[0], "1") else 1
-        if value is None:
-            value = 1 if time in (names[1], "2") else 2
-    if time is None or value is None:
-        option = "--value" if value is None else "--time"
-        names = list(dict.fromkeys(name for table in tables for name in table if name))
-        choices = suggest("", names) if names else "They have no names, so give a number."
-        raise InputError(f"{arguments.file}: say which column to fit with {option}. {choices}")
-    return time, value
-
-
-def _evident(tables: list[list[str]], patterns: tuple[str, ...]) -> str | None:
-    """The one name that fits the first pattern that any name fits."""
-    for pattern in patterns:
-        if found := {
-            name for names in tables for name in names if re.fullmatch(pattern, name, re.IGNORECASE)
-        }:
-            return found.pop() if len(found) == 1 else None
-    return None
+    with located(arguments.file):
+        return time_and_value(tables, time, value, value_names)

@@ -12,6 +12,7 @@ from scipy.integrate import quad
 
 from mqlv_fem.cli import prony
 from mqlv_fem.errors import InputError, InputWarning
+from mqlv_fem.fit.prony.printing import as_toml
 from mqlv_fem.fit.prony.relaxation import PronyFit, fit_prony
 from mqlv_fem.materials.spectrum import Spectrum
 
@@ -100,7 +101,7 @@ def test_the_command_reads_a_heading_in_capitals(command, tmp_path):
 
 def test_rounding_keeps_the_sum_of_g_admissible():
     g = (1 / 6,) * 6
-    printed = tomllib.loads(prony.as_toml(PronyFit(1.0, g, (1, 2, 3, 4, 5, 6e30))))["shear_relaxation"]["g"]
+    printed = tomllib.loads(as_toml(PronyFit(1.0, g, (1, 2, 3, 4, 5, 6e30))))["shear_relaxation"]["g"]
     assert 1 - 1e-5 < sum(printed) <= 1
 
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import mqlv_fem as mq
-from mqlv_fem.cli.prony import add_arguments, as_toml, execute
+from mqlv_fem.cli.prony import add_arguments, execute
 from mqlv_fem.errors import InputError, InputWarning
+from mqlv_fem.fit.prony.printing import as_toml
 from mqlv_fem.fit.prony.search import PronyFit
 
 OMEGA = np.geomspace(0.1, 100, 16)

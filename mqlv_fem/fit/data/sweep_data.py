@@ -32,7 +32,7 @@ from mqlv_fem.errors import InputError, located, suggest
 from mqlv_fem.fit.data.kinds import USES, Abscissa, Data, Observations, Predictor
 from mqlv_fem.fit.data.noise import in_the_rows, sigma_rows
 from mqlv_fem.fit.data.specification import with_materials
-from mqlv_fem.fit.prony.table import Spectrum, frequency_window, read_spectrum
+from mqlv_fem.fit.prony.sweep_table import SweepTable, frequency_window, read_sweep
 from mqlv_fem.materials.law import Law
 from mqlv_fem.materials.material import Material, instantaneous_moduli
 from mqlv_fem.materials.prony import complex_fraction
@@ -93,14 +93,14 @@ class SweepData(Data):
     def observe(self, own: Case | None, materials: Sequence[Material]) -> list[Observations]:
         case = self.case or (own if own and own.sweep and not self.test else None)
         dimension = self._dimension(case, materials)
-        spectrum = self._spectrum(dimension)
-        if (sigma := self._sigmas(dimension, spectrum)) is not None:
-            spectrum = replace(spectrum, values=np.vstack([spectrum.values, sigma]))
+        table = self._table(dimension)
+        if (sigma := self._sigmas(dimension, table)) is not None:
+            table = replace(table, values=np.vstack([table.values, sigma]))
         if self.window:
             with located("window"):
-                spectrum = spectrum.within(cast(Sequence[float], self.window))
+                table = table.within(cast(Sequence[float], self.window))
         # From the highest frequency down, so that the times which the rows probe increase.
-        frequencies, values = spectrum.frequencies[::-1], spectrum.values[0, ::-1]
+        frequencies, values = table.frequencies[::-1], table.values[0, ::-1]
         if case and case.sweep and has_flow(case):
             # The mesh is chosen for the frequencies.
             case = replace(case, sweep=replace(case.sweep, frequencies=np.unique(frequencies).tolist()))
@@ -120,20 +120,20 @@ class SweepData(Data):
                 predictor=SweptSpecimen if case else MaterialModuli,
                 abscissa=Abscissa("frequency", "Hz", frequencies, logarithmic=True),
                 setup=self.test,
-                sigma=None if sigma is None else spectrum.values[-1, ::-1],
+                sigma=None if sigma is None else table.values[-1, ::-1],
             )
         ]
 
-    def _sigmas(self, dimension: Dimension, spectrum: Spectrum) -> Array | None:
-        """In the order of the spectrum's rows."""
+    def _sigmas(self, dimension: Dimension, table: SweepTable) -> Array | None:
+        """In the order of the table's rows."""
 
         def column(name: str) -> Array:
-            own = replace(self, value=name)._spectrum(dimension)
-            return in_the_rows(spectrum.frequencies, own.frequencies, own.values[0])
+            own = replace(self, value=name)._table(dimension)
+            return in_the_rows(table.frequencies, own.frequencies, own.values[0])
 
         if self.file and isinstance(self.sigma, list | tuple | np.ndarray):
             raise InputError("sigma: give one value, or the name of a column of the file")
-        sigma = sigma_rows(self.sigma, dimension, len(spectrum.frequencies), column if self.file else None)
+        sigma = sigma_rows(self.sigma, dimension, len(table.frequencies), column if self.file else None)
         if sigma is None or self.file:
             return sigma
         return sigma[np.argsort(np.array(self.frequency, dtype=float).ravel(), kind="stable")]
@@ -160,12 +160,12 @@ class SweepData(Data):
             )
         return STRESS
 
-    def _spectrum(self, dimension: Dimension) -> Spectrum:
+    def _table(self, dimension: Dimension) -> SweepTable:
         if self.file:
             keys = ("frequency", "frequency_unit", "unit", "block", "sheet", "decimal", "encoding")
             options = {key: getattr(self, key) for key in keys}
             columns = {self.matches.partition("_")[0]: name_or_number(self.value)}
-            return read_spectrum(Path(self.file), columns, dimension, **options)
+            return read_sweep(Path(self.file), columns, dimension, **options)
         try:
             frequencies, values = np.array([self.frequency, self.value], dtype=float).reshape(2, -1)
         except (TypeError, ValueError):
@@ -173,7 +173,7 @@ class SweepData(Data):
         if not (frequencies.size and np.isfinite([frequencies, values]).all() and frequencies.min() > 0):
             raise InputError("the frequencies must be positive, and the values finite")
         order = np.argsort(frequencies, kind="stable")
-        return Spectrum(frequencies[order], values[None, order])
+        return SweepTable(frequencies[order], values[None, order])
 
 
 class _SweepPredictor(Predictor[None]):

@@ -1,1 +1,1 @@
-"""Prony series from relaxation curves and from storage and loss moduli."""
+"""Prony series from relaxation curves, from creep, and from storage and loss moduli."""

@@ -18,7 +18,7 @@ _SMALL_PART = 0.1
 _NEAR, _FAR, _MUCH_BETTER = 3, 100, 5
 
 
-def fit_spectrum(
+def fit_sweep(
     frequencies: np.ndarray, moduli: np.ndarray, *, terms: int | None = None, spectrum: str | None = None
 ) -> PronyFit:
     """Fit the complex `moduli` at `frequencies`, in Hz and in increasing order."""
@@ -42,11 +42,11 @@ def fit_spectrum(
             f"{terms or 1} term(s) need {(terms or 1) + 1} frequencies, and the sweep has {count}. "
             "Give a longer sweep, or ask for fewer terms."
         )
-    search = _Spectrum(frequencies, moduli, _NEAR)
+    search = _Sweep(frequencies, moduli, _NEAR)
     fit = search.continuous(spectrum) if spectrum else search.series(terms)
     if fit is None:
         raise InputError("no Prony series fits: the moduli show no relaxation, as in an elastic solid.")
-    far = None if spectrum else _Spectrum(frequencies, moduli, _FAR).series(terms)
+    far = None if spectrum else _Sweep(frequencies, moduli, _FAR).series(terms)
     if far and _MUCH_BETTER * _misfit(far, frequencies, moduli) < _misfit(fit, frequencies, moduli):
         fit = far
     if not (terms or spectrum) and (misfit := _misfit(fit, frequencies, moduli)) > _HOPELESS:
@@ -108,7 +108,7 @@ def _stacked(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values.real, values.imag])
 
 
-class _Spectrum(SeriesSearch):
+class _Sweep(SeriesSearch):
     """The storage moduli and then the loss moduli, each judged in proportion to its row's |G*|."""
 
     def __init__(self, frequencies: np.ndarray, moduli: np.ndarray, reach: float) -> None:

@@ -30,7 +30,7 @@ _SAME_TEMPERATURE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class SweepTable:
     """SI `values`, as (column, row), at increasing `frequencies` in Hz. `names[0]` is the frequency's."""
 
     frequencies: np.ndarray
@@ -40,7 +40,7 @@ class Spectrum:
     # Where the file has each frequency.
     rows: Sequence[int] = ()
 
-    def within(self, window: Sequence[float]) -> "Spectrum":
+    def within(self, window: Sequence[float]) -> "SweepTable":
         kept = (self.frequencies >= window[0] * (1 - 1e-9)) & (self.frequencies <= window[1] * (1 + 1e-9))
         if not kept.any():
             low, high = self.frequencies[[0, -1]]
@@ -57,7 +57,7 @@ def frequency_window(value: object) -> tuple[float, ...]:
     return window
 
 
-def read_spectrum(
+def read_sweep(
     file: Path,
     columns: Mapping[str, Choice | None],
     dimension: Dimension,
@@ -69,7 +69,7 @@ def read_spectrum(
     sheet: Choice | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> Spectrum:
+) -> SweepTable:
     """The one table in which the frequency varies.
 
     `columns` are for "storage", "loss" or both. One given as None is the evident one.
@@ -111,11 +111,11 @@ def read_spectrum(
         if refusals:
             raise refusals[0]
         _check_repeats(sweeps[0], tables[sweeps[0]][0])
-    spectrum, incomplete = tables[sweeps[0]]
+    sweep, incomplete = tables[sweeps[0]]
     if incomplete:
         message = f"{file}: left out {incomplete} row(s) that lack a frequency or a value"
         warnings.warn(message, InputWarning, stacklevel=2)
-    return spectrum
+    return sweep
 
 
 def _has_readings(block: Block, name: Choice | None) -> bool:
@@ -123,21 +123,21 @@ def _has_readings(block: Block, name: Choice | None) -> bool:
     return any(is_reading(cell) for row in block.rows for cell in block.sheet.rows[row][at : at + 1])
 
 
-def _varies(spectrum: Spectrum) -> bool:
-    return bool(spectrum.frequencies[-1] > _LEAST_SPAN * spectrum.frequencies[0])
+def _varies(sweep: SweepTable) -> bool:
+    return bool(sweep.frequencies[-1] > _LEAST_SPAN * sweep.frequencies[0])
 
 
-def _check_repeats(block: Block, spectrum: Spectrum) -> None:
+def _check_repeats(block: Block, sweep: SweepTable) -> None:
     """Sweeps that share a table are pooled, unless they are at different temperatures."""
-    repeats = np.flatnonzero(np.diff(np.log(spectrum.frequencies)) < 0.01)
-    if 3 * len(repeats) < len(spectrum.frequencies):
+    repeats = np.flatnonzero(np.diff(np.log(sweep.frequencies)) < 0.01)
+    if 3 * len(repeats) < len(sweep.frequencies):
         return
     choices = label_choices(block, "sweeps")
     for at in evident_columns([column.name for column in block.columns], "temperature"):
         if is_time_unit(block.columns[at].unit or ""):
             continue
         with suppress(ValueError, IndexError):
-            degrees = np.array([float(block.sheet.rows[row][at].replace(",", ".")) for row in spectrum.rows])
+            degrees = np.array([float(block.sheet.rows[row][at].replace(",", ".")) for row in sweep.rows])
             if np.median(np.abs(np.diff(degrees)[repeats])) > _SAME_TEMPERATURE:
                 break
     else:
@@ -176,7 +176,7 @@ def _read(
     frequency_unit: str | None,
     unit: str | None,
     decimal: str | None,
-) -> tuple[Spectrum, int]:
+) -> tuple[SweepTable, int]:
     """The rows that have every column, and how many have only some."""
     block, frequency_unit, shown = _with_frequency_unit(block, names["frequency"], frequency_unit)
     against = Request(names["frequency"], FREQUENCY, frequency_unit, "frequency_unit")
@@ -205,7 +205,7 @@ def _read(
         )
     order = np.argsort(table[0], kind="stable")
     seen = {row for one in series for row in (*one.rows, *one.incomplete)}
-    return Spectrum(
+    return SweepTable(
         table[0, order], table[1:, order], list(names.values()), shown, [rows[at] for at in order]
     ), len(seen) - len(rows)
 
