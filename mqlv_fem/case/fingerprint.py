@@ -14,7 +14,7 @@ from mqlv_fem.materials.material import energy_function, typical
 from mqlv_fem.materials.strain import PureShear
 from mqlv_fem.tables.patterns import Files, matching_files
 
-# The defaults that checkpoints have written out. Parsed other key is left out while it is at its default,
+# The defaults that checkpoints have written out. Any other key is left out while it is at its default,
 # so a key can be added to a case, and must not be added here.
 _WRITTEN_AT_DEFAULT = {
     "Cylinder": ("inner_radius", "axisymmetric"),

@@ -1,4 +1,4 @@
-"""A case as the tables of a case file. The case itself imports this, so it is not named here."""
+"""A case as the tables of a case file. `Case` imports this module, so it cannot be a type here."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass

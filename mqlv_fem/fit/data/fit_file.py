@@ -60,7 +60,7 @@ def load_fit(file: str | Path) -> Fit:
 
 
 def load_design(file: str | Path) -> Fit:
-    """The same for a fit whose curves are planned, and have stand-ins for their values."""
+    """The same for a fit whose curves are planned, and have placeholders for their values."""
     with located(file):
         return _fit(Path(file), read_tables(Path(file)), planned_curve)
 

@@ -1,4 +1,4 @@
-"""A [[fit.data]] that is yet to be measured. Its values are stand-ins until the model has given them."""
+"""A [[fit.data]] that is yet to be measured. Its values are placeholders until the model has given them."""
 
 from collections.abc import Mapping
 
@@ -29,13 +29,13 @@ def planned_curve(keys: Table) -> Curve | Data:
     if "frequency" in keys:
         own = _others(keys, ("matches", "frequency", "test", "case", "window"))
         frequencies = _rows(keys, "frequency", FREQUENCY)
-        return build(SweepData, own | {"frequency": frequencies, "value": _stand_ins(frequencies)})
+        return build(SweepData, own | {"frequency": frequencies, "value": _placeholders(frequencies)})
     if "test" in keys:
         return _homogeneous(keys)
     own = _others(keys, ("matches", "times", "case", "window", "tare", "drift"))
     times = _rows(keys, "times", TIME)
     del own["times"]
-    return build(Curve, own | {"data": (times, _stand_ins(times))})
+    return build(Curve, own | {"data": (times, _placeholders(times))})
 
 
 def _homogeneous(keys: Table) -> StressStrain:
@@ -53,7 +53,7 @@ def _homogeneous(keys: Table) -> StressStrain:
             raise InputError(f"{key}: must be the stretch, which is 1 at rest, not {rows.min():g}")
         own[key] = np.broadcast_to(rows, count)
     load = own.pop(first)
-    values = _stand_ins(load)
+    values = _placeholders(load)
     if first == "strain" and str(keys.get("matches", "nominal")).startswith("nominal"):
         values *= load - 1
     return build(StressStrain, own | {"data": (load, values), "stress": first == "stress" or None})
@@ -64,7 +64,7 @@ def _others(keys: Table, known: tuple[str, ...]) -> dict[str, Parsed]:
     return dict(keys)
 
 
-def _stand_ins(rows: Array) -> Array:
+def _placeholders(rows: Array) -> Array:
     return np.linspace(2.0, 3.0, len(rows))
 
 

@@ -20,9 +20,9 @@ from mqlv_fem.fem.homogeneous import BIAXIAL, SHEAR, TESTS, check_material
 from mqlv_fem.fit.data.homogeneous_tests import HomogeneousTests, Loading
 from mqlv_fem.fit.data.kinds import Abscissa, Observations
 from mqlv_fem.fit.data.noise import timed_sigmas
-from mqlv_fem.fit.data.observations import OUTLINE_TOLERANCE, timed_shares
 from mqlv_fem.fit.data.specification import paired_arrays
 from mqlv_fem.fit.data.strain_data import StrainData
+from mqlv_fem.fit.data.weights import OUTLINE_TOLERANCE, timed_shares
 from mqlv_fem.materials.material import Material
 
 _RATIOS = ("lateral_stretch", "volume_ratio")
