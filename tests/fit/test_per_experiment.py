@@ -81,3 +81,14 @@ def test_what_cannot_be_fitted_apart_is_refused(keys, use, message):
             [relaxation(1e3, [0.2, 0.2]), relaxation(1e3, [0.2, 0.2], use=use)],
             **keys,
         )
+
+
+def test_experiments_are_named_in_python():
+    stretch = np.linspace(0.7, 1.6, 30)
+    shape = (stretch**4 - stretch**-3.5) * 2 / 5  # Ogden's, with alpha = 5
+    curves = [mq.StressStrain("uniaxial", (stretch, mu * shape)) for mu in (800, 2500)]
+    guess = mq.Material("ogden", mu=["1 kPa"], alpha=[2], bulk_modulus="incompressible")
+    fit = mq.Fit(guess, ["alpha"], curves, per_experiment=["mu"], experiments=["left", "right"])
+    result = mq.fit_material(fit)
+    assert abs(result.parameters["right.mu[1]"].value - 2500) < 1
+    assert abs(result.experiments["left"][0].parameters["mu"][0] - 800) < 1
