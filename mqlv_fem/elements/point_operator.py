@@ -1,6 +1,7 @@
 """A tangent that is never assembled: its values at the quadrature points, applied by c/operator.c."""
 
 import ctypes
+from collections.abc import Iterator
 
 import dolfinx
 import numpy as np
@@ -14,7 +15,9 @@ from mqlv_fem.elements.sparse import Dofs
 
 # Which parts of a vector a product reads and writes: the displacements, and the pressures.
 FROM_U, FROM_P, TO_U, TO_P = 1, 2, 4, 8
-_CACHE_LINE = 64
+# The stiffnesses are taken to two digits, which halves what is read. It serves a smoother.
+ROUGH = 16
+_CACHE_LINE, _CELLS_AT_ONCE = 64, 256
 
 
 class PointOperator:
@@ -34,13 +37,7 @@ class PointOperator:
             np.ascontiguousarray(each[cells].swapaxes(1, 2), np.int32)
             for each in (space.cell_nodes[:, node_order(space)], space.cell_pressures)
         ]
-        self.stiffnesses, self._couplings = (
-            _aligned_zeros(cells.size * len(space.points) * width, precision)
-            for width in (
-                45 if symmetric else 81,
-                fields if symmetric and not space.porous else fields**2 - 81,
-            )
-        )
+        self.table = _aligned_zeros(self._batches * self._library.batch_bytes())
         self._u, self._forces = (dolfinx.la.vector(space.node_map, 4, dtype=precision) for _ in range(2))
         self._p, self._constraints = (
             dolfinx.la.vector(space.pressure_map, dtype=precision) for _ in range(2)
@@ -51,8 +48,7 @@ class PointOperator:
         """At these owned nodes, act on the projected directions alone, and as the identity on the others."""
         self._restricted = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(projectors)
         vectors = [each.array for each in (self._u, self._forces, self._p, self._constraints)]
-        arrays: list[np.ndarray] = [*self._numbers, *self._restricted, self.stiffnesses, self._couplings]
-        arrays += vectors
+        arrays: list[np.ndarray] = [*self._numbers, *self._restricted, self.table, *vectors]
         space = self._space
         sizes = space.owned_nodes, len(space.X), space.pressure_map.size_local, len(vectors[2]), len(nodes)
         entries = [*(each.ctypes.data for each in arrays), self._batches, *sizes]
@@ -63,6 +59,20 @@ class PointOperator:
         points, fields = len(self._space.points), self._space.field_count
         assert cells.dtype == np.int32 and derivatives.shape == (len(cells), points, fields, fields + 1)
         self._library.store(self._structure, len(cells), address(cells), address(derivatives))
+
+    def cell_matrices(self, cells: Dofs, gradients: Array) -> Iterator[tuple[Dofs, Array]]:
+        """Some `cells` at a time, with their stiffnesses as (cell × group, function, 3, function, 3).
+
+        `gradients` are those of groups of a cell's functions, as (direction, point, group, function).
+        """
+        table = np.ascontiguousarray(gradients.transpose(2, 1, 3, 0), self._u.array.dtype)
+        groups, _, size, _ = table.shape
+        for start in range(0, len(cells), _CELLS_AT_ONCE):
+            some = np.ascontiguousarray(cells[start : start + _CELLS_AT_ONCE], np.int32)
+            matrices = np.empty((len(some) * groups, size, 3, size, 3))
+            arguments = len(some), address(some), groups, size, address(table), address(matrices)
+            self._library.cell_matrices(self._structure, *arguments)
+            yield some, matrices
 
     def multiply(self, parts: int, x: Array, y: Array) -> None:
         """`x` and `y` hold this rank's share of the `parts`. It is collective."""
@@ -78,8 +88,7 @@ class PointOperator:
         library.unload(self._structure, parts, address(x), address(y))
 
 
-def _aligned_zeros(count: int, precision: type) -> np.ndarray:
-    size = count * np.dtype(precision).itemsize
+def _aligned_zeros(size: int) -> np.ndarray:
     room = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE
-    return room[start : start + size].view(precision)
+    return room[start : start + size]

@@ -3,15 +3,18 @@
 import numpy as np
 from petsc4py import PETSc
 
-from mqlv_fem.core.arrays import Array
-from mqlv_fem.elements.point_operator import FROM_P, FROM_U, TO_P, TO_U, PointOperator
+from mqlv_fem.core.arrays import Array, Indices
+from mqlv_fem.elements.point_operator import FROM_P, FROM_U, ROUGH, TO_P, TO_U, PointOperator
 from mqlv_fem.elements.space import Space
-from mqlv_fem.elements.sparse import Dofs, summed_blocks
+from mqlv_fem.elements.sparse import Dofs, add_blocks, summed_blocks
 from mqlv_fem.fem.tangent import Tangent
 
 
 class MatrixFreeTangent(Tangent):
-    """`whole` is the four blocks in one pass. `on_surface` are the few entries of loads and springs."""
+    """`whole` is the four blocks in one pass, and `rough_uu` is quick and good to two digits.
+
+    `on_surface` are the few entries of loads and springs.
+    """
 
     def __init__(self, space: Space, symmetric: bool, precision: type) -> None:
         super().__init__(space)
@@ -24,14 +27,35 @@ class MatrixFreeTangent(Tangent):
                 FROM_U | TO_P,
                 FROM_P | TO_P,
                 FROM_U | FROM_P | TO_U | TO_P,
+                FROM_U | TO_U | ROUGH,
             )
         ]
-        self.uu, self.up, self.pu, self.pp, self.whole = self._shells
+        self.uu, self.up, self.pu, self.pp, self.whole, self.rough_uu = self._shells
         self.on_surface: list[tuple[Dofs, Array]] = []
 
     def take_diagonal_from(self, matrix: PETSc.Mat) -> None:
         """For a user who asks PETSc for Jacobi's method."""
-        self.uu.getPythonContext().getDiagonal = lambda _, diagonal: matrix.getDiagonal(diagonal)
+        for shell in (self.uu, self.rough_uu):
+            shell.getPythonContext().getDiagonal = lambda _, diagonal: matrix.getDiagonal(diagonal)
+
+    def add_stiffness(self, matrix: PETSc.Mat, cells: Dofs, groups: Indices) -> None:
+        """Add the entries that lie within `groups` of the `cells`' nodes."""
+        gradients = self.space.kinematics.gradient_tables(self.space.table)[..., groups]
+        for some, matrices in self._points.cell_matrices(cells, gradients):
+            nodes = self.space.cell_nodes[some][:, groups].reshape(matrices.shape[:2])
+            add_blocks(matrix, nodes, nodes, self.projected(nodes, matrices))
+
+    def add_linear_stiffness(self, matrix: PETSc.Mat) -> None:
+        """Add that of linear displacements, to a matrix on the vertices."""
+        space, vertices = self.space, self.space.vertices.dofmap.list
+        gradients = space.kinematics.gradient_tables(space.linear_element.tabulate(1, space.points)[..., 0])
+        every = np.arange(len(vertices), dtype=np.int32)
+        for some, matrices in self._points.cell_matrices(every, gradients[:, :, None]):
+            # Round-off in single precision must not resist a translation, which may be large in a long body.
+            matrices[:, 0] = -matrices[:, 1:].sum(axis=1)
+            matrices[:, :, :, 0] = -np.einsum("caibk->caik", matrices[:, :, :, 1:])
+            nodes = space.cell_nodes[some, : vertices.shape[1]]
+            add_blocks(matrix, vertices[some], vertices[some], self.projected(nodes, matrices))
 
     def _begin(self) -> None:
         nodes = np.flatnonzero(self.restricted[: self.space.owned_nodes]).astype(np.int32)
@@ -45,7 +69,7 @@ class MatrixFreeTangent(Tangent):
         # In double precision, since a spring may be far stiffer one way than the body is in the others.
         entries = space.comm.allreduce(sum(len(groups) for groups, _ in on_surface))
         surface = summed_blocks(space.comm, space.node_map, on_surface) if entries else None
-        for shell in (self.uu, self.whole):
+        for shell in (self.uu, self.rough_uu, self.whole):
             shell.getPythonContext().surface = surface
         for shell in (self.pp, self.whole):
             shell.getPythonContext().leaks = self.leaks

@@ -17,12 +17,12 @@ from mqlv_fem.elements.sparse import Dofs, add_blocks, sparse_matrix
 from mqlv_fem.fem.matrix_free import MatrixFreeTangent
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
-from mqlv_fem.fem.tangent import add_identity, by_components, gradient_products, integrated
+from mqlv_fem.fem.tangent import add_identity
 from mqlv_fem.solver.ksp import KspSolver
 from mqlv_fem.solver.lubrication import lubrication_for
 from mqlv_fem.solver.options import Options
 from mqlv_fem.solver.smoother import Smoother
-from mqlv_fem.solver.sweeps import GaussSeidel, IncompleteFactors, sweep_loops
+from mqlv_fem.solver.sweeps import GaussSeidel, IncompleteFactors, SweptMatrix, sweep_loops
 
 # The lightest smoothing is the fastest: the iterations are set mostly by the pressure.
 _MULTIGRID: Options = {
@@ -44,10 +44,8 @@ _MULTIGRID: Options = {
 }
 _SINGLE_PRECISION: Options = {
     "mg_levels_pc_type": "python",
-    "mg_coarse_mg_fine_ksp_type": "richardson",
-    "mg_coarse_mg_fine_ksp_max_it": 1,
-    "mg_coarse_mg_fine_pc_type": "python",
-    "mg_coarse_mg_fine_pc_python_type": f"{GaussSeidel.__module__}.{GaussSeidel.__name__}",
+    "mg_coarse_mg_levels_pc_type": "python",
+    "mg_coarse_mg_levels_pc_python_type": f"{GaussSeidel.__module__}.{GaussSeidel.__name__}",
 }
 _BESIDE_STIFF_PARTS: Options = {"ksp_gmres_restart": 100, "ksp_max_it": 500}
 # The ranks' parts overlap, or the iterations would grow with their number.
@@ -77,9 +75,7 @@ class IterativeSolver(KspSolver):
             sparse_matrix(space.comm, vertices, vertices),
             sparse_matrix(space.comm, pressures, pressures),
         )
-        self._coarse_products = gradient_products(
-            space.kinematics.gradient_tables(space.linear_element.tabulate(1, space.points)[..., 0])
-        )
+        self._swept = None if problem.stiff_moduli else SweptMatrix()
         self._vertex_nodes = np.zeros(vertices[0].size_local + vertices[0].num_ghosts, dtype=np.int32)
         self._vertex_nodes[self._cell_vertices] = space.cell_nodes[:, : self._cell_vertices.shape[1]]
         self._owned_vertex_nodes = self._vertex_nodes[: vertices[0].size_local]
@@ -99,16 +95,18 @@ class IterativeSolver(KspSolver):
         on_pressures = [self._schur, *([self._lubrication.matrix] if self._lubrication else [])]
         for matrix in (self._coarse, *on_pressures):
             matrix.zeroEntries()
-        self._smoother.begin()
         self.tangent.assemble(problem, state, self._add_cells)
+        self.tangent.add_linear_stiffness(self._coarse)
         if state.step.springs:
             self._add_springs(state.step.springs)
         add_identity(self._coarse, self.tangent.projectors[self._owned_vertex_nodes])
         self._coarse.assemble()
+        if self._swept:
+            self._swept.take(self._coarse)
         for matrix in on_pressures:
             self.tangent.add_leaks(matrix)
             matrix.assemble()
-        self._smoother.finish()
+        self._smoother.assemble()
         self._blocks.assemble()
         if self._stiff_parts:
             self._stiff_parts.update(problem, state)
@@ -125,16 +123,9 @@ class IterativeSolver(KspSolver):
         )
 
     def _add_cells(self, cells: Dofs, derivatives: Array) -> None:
-        space, vertices = self.space, self._cell_vertices[cells]
-        stiffnesses = by_components(derivatives)
-        self._smoother.add_cells(cells, stiffnesses)
-        matrices = integrated(stiffnesses, self._coarse_products)
-        add_blocks(
-            self._coarse, vertices, vertices, self.tangent.projected(self._vertex_nodes[vertices], matrices)
-        )
         # The Schur complement in a uniform solid: a wave's pressure force, squared, over its stiffness.
         # Both pressures push alike, so only their total meets the solid, at any κ, k and step.
-        count, density = space.scalar_count, derivatives[:, :, 9:, 9:-1].copy()
+        count, density = self.space.scalar_count, derivatives[:, :, 9:, 9:-1].copy()
         values = slice(9, 9 + count)
         force = np.einsum("cqai,cqib->cqab", derivatives[:, :, values, :9], derivatives[:, :, :9, values])
         stiffness = np.abs(np.einsum("cqii->cq", derivatives[:, :, :9, :9]))
@@ -197,8 +188,12 @@ class IterativeSolver(KspSolver):
         if self._cycle.getType() == "mg":
             self._cycle.setMGLevels(2)
             self._cycle.setMGInterpolation(1, self._interpolate())
-            self._cycle.getMGSmoother(1).setOperators(self.tangent.uu, self._smoother.matrix)
-            self._cycle.getMGCoarseSolve().setOperators(self._coarse)
+            self._cycle.getMGSmoother(1).setOperators(self.tangent.rough_uu, self._smoother.matrix)
+            products = self._coarse
+            if self._swept:
+                products = PETSc.Mat().createPython(products.getSizes(), self._swept, self.space.comm)
+                products.setUp()
+            self._cycle.getMGCoarseSolve().setOperators(products, self._coarse)
             self._cycle.setFromOptions()
             sweeps = self._cycle.getMGSmoother(1)
             sweeps.setFromOptions()

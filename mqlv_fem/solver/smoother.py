@@ -4,16 +4,14 @@ In a cell of even shape that is each node's own 3 × 3 block. Across a flat cell
 tied far more firmly than the lines are to each other, and in a long one so are those of a plane.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from petsc4py import PETSc
 
-from mqlv_fem.core.arrays import Array
+from mqlv_fem.core.arrays import Indices
 from mqlv_fem.elements.space import Space
-from mqlv_fem.elements.sparse import Dofs, add_blocks, sparse_matrix
+from mqlv_fem.elements.sparse import add_blocks, sparse_matrix
 from mqlv_fem.fem.matrix_free import MatrixFreeTangent
-from mqlv_fem.fem.tangent import add_identity, gradient_products
+from mqlv_fem.fem.tangent import add_identity
 from mqlv_fem.solver.options import petsc_options
 
 # A cell is thin in its shortest direction if that is this many times shorter than its longest. A plane costs
@@ -23,53 +21,31 @@ _THIN, _ALSO_THIN = 3, 8
 _DAMPING, _PROBING_STEPS = 1.6, 7
 
 
-@dataclass(frozen=True)
-class _Grouping:
-    """A cell's nodes, as (group, node), and the `gradient_products` within those groups."""
-
-    groups: np.ndarray
-    products: Array
-
-
 class Smoother:
     def __init__(self, tangent: MatrixFreeTangent) -> None:
         self._tangent, space = tangent, tangent.space
-        self._kinds = _thin_directions(space)
-        self._groupings = {kind: _grouping(space, kind) for kind in np.unique(self._kinds).tolist()}
-        groups = [
-            space.cell_nodes[self._kinds == kind][:, each.groups].reshape(-1, each.groups.shape[1])
-            for kind, each in self._groupings.items()
-            if kind
+        kinds = _thin_directions(space)
+        self._parts = [
+            (np.flatnonzero(kinds == kind).astype(np.int32), _groups(space, kind)) for kind in set(kinds.tolist())
         ]
-        rows = [*(row for each in groups for row in each), *np.arange(len(space.X), dtype=np.int32)[:, None]]
-        layout = space.node_map, rows, 3
+        rows = [space.cell_nodes[cells][:, groups].reshape(-1, groups.shape[1]) for cells, groups in self._parts]
+        rows = [each for each in rows if each.shape[1] > 1] + [np.arange(len(space.X), dtype=np.int32)[:, None]]
+        layout = space.node_map, [row for each in rows for row in each], 3
         self.matrix = sparse_matrix(space.comm, layout, layout, "baij")
         tangent.take_diagonal_from(self.matrix)
 
-    def begin(self) -> None:
-        # Its factors have taken its place.
+    def assemble(self) -> None:
+        """From the tangent, once that is assembled."""
+        tangent = self._tangent
+        # Its factors may have taken its place.
         self.matrix.setUnfactored()
         self.matrix.zeroEntries()
-
-    def add_cells(self, cells: Dofs, stiffnesses: Array) -> None:
-        """`stiffnesses` are as `by_components` gives them."""
-        kinds = self._kinds[cells]
-        for kind in set(kinds.tolist()):
-            grouping, chosen = self._groupings[kind], kinds == kind
-            count, size = grouping.groups.shape
-            own = stiffnesses if chosen.all() else stiffnesses[chosen]
-            matrices = (own.reshape(-1, own.shape[-1]) @ grouping.products).reshape(
-                -1, 3, 3, count, size, size
-            )
-            matrices = matrices.transpose(0, 3, 4, 1, 5, 2).reshape(-1, size, 3, size, 3)
-            groups = self._tangent.space.cell_nodes[cells[chosen]][:, grouping.groups].reshape(-1, size)
-            add_blocks(self.matrix, groups, groups, self._tangent.projected(groups, matrices))
-
-    def finish(self) -> None:
-        for groups, matrices in self._tangent.on_surface:
-            nodes = groups.reshape(-1, 1)
+        for cells, groups in self._parts:
+            tangent.add_stiffness(self.matrix, cells, groups)
+        for facets, matrices in tangent.on_surface:
+            nodes = facets.reshape(-1, 1)
             add_blocks(self.matrix, nodes, nodes, np.einsum("gaiak->gaik", matrices))
-        add_identity(self.matrix, self._tangent.projectors[: self._tangent.space.owned_nodes])
+        add_identity(self.matrix, tangent.projectors[: tangent.space.owned_nodes])
         self.matrix.assemble()
 
     def damp(self, sweeps: PETSc.KSP) -> None:
@@ -105,9 +81,8 @@ def _thin_directions(space: Space) -> np.ndarray:
     return (limits * lengths < lengths.max(axis=1, keepdims=True)) @ np.array([1, 2, 4])
 
 
-def _grouping(space: Space, thin: int) -> _Grouping:
+def _groups(space: Space, thin: int) -> Indices:
+    """A cell's nodes, as (group, node)."""
     wide = [axis for axis in range(3) if not thin >> axis & 1]
     _, labels = np.unique(space.element.points[:, wide].round(6), axis=0, return_inverse=True)
-    groups = np.argsort(labels, kind="stable").reshape(labels.max() + 1, -1)
-    gradients = space.kinematics.gradient_tables(space.table)
-    return _Grouping(groups, np.hstack([gradient_products(gradients[..., group]) for group in groups]))
+    return np.argsort(labels, kind="stable").reshape(labels.max() + 1, -1)

@@ -15,7 +15,7 @@ import mqlv_fem as mq
 from mqlv_fem.elements import cell_loops
 from mqlv_fem.fem import compiled_law
 from mqlv_fem.fem.matrix_free import MatrixFreeTangent
-from mqlv_fem.fem.tangent import AssembledTangent, by_components
+from mqlv_fem.fem.tangent import AssembledTangent
 from mqlv_fem.solver.smoother import Smoother
 from mqlv_fem.solver.sweeps import GaussSeidel, IncompleteFactors
 from mqlv_fem.study.model import Model
@@ -108,11 +108,11 @@ def test_the_smoother_holds_the_stiffness_across_flat_cells():
     model = Model(layer, MPI.COMM_SELF)
     problem, stepper = model.problem, model.stepper()
     state = problem.evaluate(stepper.x, problem.boundaries.rest.loads, stepper.step(0))
-    assembled, free = AssembledTangent(problem.space), MatrixFreeTangent(problem.space, True, np.float32)
+    assembled, free = AssembledTangent(problem.space), MatrixFreeTangent(problem.space, True, np.float64)
     smoother = Smoother(free)
     assembled.assemble(problem, state)
-    free.assemble(problem, state, lambda cells, values: smoother.add_cells(cells, by_components(values)))
-    smoother.finish()
+    free.assemble(problem, state)
+    smoother.assemble()
     X = np.repeat(problem.space.X[:, :2], 3, axis=0)
     on_one_line = np.linalg.norm(X[:, None] - X, axis=2) < 1e-9
     whole, part = (each.convert("dense").getDenseArray() for each in (assembled.uu, smoother.matrix))

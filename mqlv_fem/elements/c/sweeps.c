@@ -13,9 +13,9 @@ struct block {
 
 struct factors {
     /* In the order of their use: the lower rows downward, and then the upper rows upward. */
-    struct block *blocks;
+    struct block *blocks, *pivots;
     int32_t *lower, *upper;
-    padded *work;
+    padded *work, *product;
 };
 
 #define ENTRY(node, k, i, j) values[starts[3 * (node) + (i)] + 3 * (k) + (j)]
@@ -42,6 +42,9 @@ void factorise(const struct factors *f, int nodes, const int32_t *starts, const 
             }
         }
         f->lower[n] = k, f->upper[n] = COUNT(n) - k - 1;
+        /* An aggregate of one vertex has no rotations, whose rows are then zero. */
+        EACH(i, 3) if (ENTRY(n, k, i, i) == 0) ENTRY(n, k, i, i) = 1;
+        if (!eliminates) EACH(i, 3) EACH(j, 3) f->pivots[n].entries[3 * j + i] = ENTRY(n, k, i, j);
         double cofactors[3][3], determinant = 0;
         EACH(i, 3) EACH(j, 3) {
             const int a = (i + 1) % 3, b = (i + 2) % 3, c = (j + 1) % 3, d = (j + 2) % 3;
@@ -64,6 +67,7 @@ static inline padded times(const struct block *block, const padded *x)
     /* An integer read as a float is subnormal, and so slow to multiply. */
     typedef int32_t bits __attribute__((vector_size(16)));
     const padded third = (padded)((bits)(*(const padded *)(block->entries + 6)) & (bits){-1, -1, -1, 0});
+    __builtin_prefetch(block + 64);
     return *first * (*x)[0] + *second * (*x)[1] + third * (*x)[2];
 }
 
@@ -79,6 +83,24 @@ void solve(const struct factors *f, int nodes, const double *given, double *foun
         padded sum = f->work[n];
         for (int k = f->upper[n]; k--; next++) sum -= times(next, f->work + next->node);
         f->work[n] = sum = times(next++, &sum);
+        EACH(i, 3) found[3 * n + i] = sum[i];
+    }
+}
+
+/* By the matrix itself, which Gauss and Seidel's factors hold: the lower blocks are divided by the pivots. */
+void multiply(const struct factors *f, int nodes, const double *given, double *found)
+{
+    const struct block *next = f->blocks;
+    for (int64_t n = 0; n < nodes; n++) {
+        const padded x = {given[3 * n], given[3 * n + 1], given[3 * n + 2], 0};
+        padded sum = f->work[n] = times(f->pivots + n, &x);
+        for (int k = f->lower[n]; k--; next++) sum += times(next, f->work + next->node);
+        f->product[n] = sum;
+    }
+    for (int64_t n = nodes - 1; n >= 0; n--, next++) {
+        padded sum = f->product[n];
+        for (int k = f->upper[n]; k--; next++) sum += times(next, f->work + next->node);
+        f->work[n] = (padded){given[3 * n], given[3 * n + 1], given[3 * n + 2], 0};
         EACH(i, 3) found[3 * n + i] = sum[i];
     }
 }
