@@ -60,7 +60,7 @@ def nominal_factors(case: Case) -> Array:
 def with_nominal(row: Array, factors: Array) -> Array:
     """`row` may have its nominal columns or lack them."""
     others = row[: len(factors)]
-    return np.concatenate([others, others @ factors + 0.0, row[len(factors) + factors.shape[1] :]])
+    return np.concatenate([others, others.dot(factors) + 0.0, row[len(factors) + factors.shape[1] :]])
 
 
 def significant_columns(

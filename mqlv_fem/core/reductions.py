@@ -1,5 +1,6 @@
 """Sums and maxima over the ranks for the solver's inner loops, where mpi4py's pickling would be felt."""
 
+from collections.abc import Sequence
 from typing import SupportsFloat
 
 from mpi4py import MPI
@@ -21,8 +22,12 @@ def total(comm: MPI.Comm, value: SupportsFloat) -> float:
     return float(value) if comm.size == 1 else float(summed(comm, np.array([value]))[0])
 
 
+def totals(comm: MPI.Comm, *values: float) -> Sequence[float]:
+    return values if comm.size == 1 else summed(comm, np.array(values)).tolist()
+
+
 def anywhere(comm: MPI.Comm, holds: object) -> bool:
-    return total(comm, bool(holds)) > 0
+    return bool(holds) if comm.size == 1 else total(comm, bool(holds)) > 0
 
 
 def largest(comm: MPI.Comm, value: SupportsFloat) -> float:

@@ -24,6 +24,7 @@ _FLAGS += ["-fno-signed-zeros"]
 _PROCESSOR = Path("/proc/cpuinfo")
 # Only where the cache's key can say which processor that is.
 _NATIVE = ["-march=native"] if platform.machine() == "x86_64" and _PROCESSOR.exists() else []
+_NO_BYTES = ctypes.c_char * 0
 # It goes before vectors.h.
 WIDE_VECTORS = "#define WIDE_VECTORS\n"
 
@@ -79,13 +80,21 @@ def definitions(sizes: Mapping[str, int], tables: Mapping[str, np.ndarray]) -> s
 
 def address(array: np.ndarray) -> ctypes.c_void_p:
     """For a C function. The caller keeps the array alive."""
-    assert array.flags.c_contiguous
-    return ctypes.c_void_p(array.ctypes.data)
+    return ctypes.c_void_p(_start(array))
 
 
 def structure(*arrays: np.ndarray) -> ctypes.Array:
     """A C structure of pointers."""
-    return (ctypes.c_void_p * len(arrays))(*map(address, arrays))
+    return (ctypes.c_void_p * len(arrays))(*map(_start, arrays))
+
+
+def _start(array: np.ndarray) -> int:
+    try:
+        # Several times as quick as NumPy's way, but only for an array that may be written to.
+        return ctypes.addressof(_NO_BYTES.from_buffer(array))
+    except TypeError:
+        assert array.flags.c_contiguous
+        return array.ctypes.data
 
 
 def _compiler(chosen: list[str]) -> list[str]:

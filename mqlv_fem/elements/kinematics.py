@@ -10,6 +10,8 @@ import ufl
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.materials.functions import Expr
 
+_IN_PLANE = np.array([1.0, 0, 1])
+
 
 class Cartesian:
     """The unknowns are the displacement."""
@@ -130,7 +132,7 @@ class Axisymmetric(Cartesian):
         return np.insert(points, 1, 0.0, axis=-1)
 
     def moved(self, X: Array, u: Array) -> Array:
-        return X + u * np.array([1, 0, 1])
+        return X + u * _IN_PLANE
 
     def area_vectors(self, x: Array, tangents: Array) -> Array:
         return self.sweep(x[..., :1]) * tangents[0][..., ::-1] * np.array([1, 0, -1])
@@ -145,7 +147,7 @@ class Axisymmetric(Cartesian):
         return angle * self.twist_mode(arms, axis)
 
     def twist_mode(self, arms: Array, axis: int) -> Array:
-        mode = np.zeros_like(arms)
+        mode = np.zeros(arms.shape)
         mode[:, 1] = 1
         return mode
 
@@ -158,7 +160,7 @@ class Axisymmetric(Cartesian):
         return np.stack([tractions[..., 0], tractions[..., 1] * x[..., 0], tractions[..., 2]], axis=-1)
 
     def resultant(self, arms: Array, forces: Array) -> Array:
-        _, torque, axial = forces.sum(axis=0)
+        _, torque, axial = np.add.reduce(forces).tolist()
         return np.array([0, 0, axial, 0, 0, torque])
 
     def centre(self, mean_position: Array) -> Array:

@@ -65,7 +65,7 @@ class ContactProblem:
         if not planes or not all(each.glued for each, _ in planes):
             return bool(planes)
         engaged = any(
-            known.touching.any() or (at and each.overlap(known, at) > self._round_off)
+            np.count_nonzero(known.touching) or (at and each.overlap(known, at) > self._round_off)
             for each, known in planes
         )
         return anywhere(self._space.comm, engaged)
@@ -175,9 +175,9 @@ class ContactProblem:
         violations, gaps, counts = zip(*comm.allgather((violation, gap, changes)), strict=True)
         return Revision(revised, max(violations), max(gaps), sum(counts))
 
-    def advanced(self, at: Configuration) -> ContactSets:
+    def advanced(self, at: State) -> ContactSets:
         """The sets from which the step after the equilibrium `at` begins."""
-        if not self.is_engaged(at.contact, at):
+        if not (at.step.springs or self.is_engaged(at.contact)):
             return at.contact
         depth = float(self._space.comm.allreduce(np.abs(at.u).max(initial=0), MPI.MAX))
         return {

@@ -27,6 +27,7 @@ class Dirichlet:
     """`free` is 1 for each component along which a node moves with its own unknown, and otherwise 0.
 
     `shares` splits what is prescribed at a node, and the reaction there, among the conditions that meet.
+    The `sole_holders` have all of it, at each of their nodes.
     """
 
     def __init__(self, space: Space, conditions: Sequence[Condition], driven_count: int) -> None:
@@ -46,6 +47,7 @@ class Dirichlet:
             total[rows[each]] += held
         inverse = np.linalg.pinv(total, rcond=_PARALLEL, hermitian=True) if len(total) else total
         self.shares = {each: inverse[rows[each]] @ held for each, held in self.held.items()}
+        self.sole_holders = {each for each, share in self.shares.items() if (share == np.eye(3)).all()}
         self.overlap = bool(space.comm.allreduce(int((np.linalg.eigvalsh(total) > 1 + _PARALLEL).sum())))
 
         projectors = np.eye(3) - inverse @ total
@@ -72,7 +74,11 @@ class Dirichlet:
         if (key := loads.tobytes() + driven.tobytes()) != self._last[0]:
             u = np.zeros(self.free.shape)
             for each, share in self.shares.items():
-                if (values := each.displacement(loads, driven)) is not None:
+                if (values := each.displacement(loads, driven)) is None:
+                    continue
+                if each in self.sole_holders:
+                    u[each.surface.nodes] = values
+                else:
                     u[each.surface.nodes] += np.einsum("nij,nj->ni", share, values)
             u.flags.writeable = False
             self._last = key, u

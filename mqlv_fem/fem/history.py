@@ -37,6 +37,21 @@ class Recursion(NamedTuple):
         return cls(*(np.concatenate(parts, axis=-1) for parts in (factors, weights, pairs)))
 
 
+class Extremes(NamedTuple):
+    """Of a material's points on this rank. `gap` is the widest between J and Ĵ, as their ratio less one."""
+
+    finite: bool
+    least_J: float
+    largest_J_hat: float
+    gap: float
+
+    @classmethod
+    def of(cls, state: PointState) -> "Extremes":
+        found = (ctypes.c_double * 4)()
+        history_loops(state.layout).extremes(ctypes.c_long(len(state)), address(state.columns), found)
+        return cls(found[0] == 0, *found[1:])
+
+
 class MaterialHistory:
     """The `terms` hᵢ of each branch's `series`, and the `state` at the last accepted step.
 
@@ -54,7 +69,7 @@ class MaterialHistory:
         self.rate = np.zeros((points, layout.hereditary.stop), np.float32)
         self.c_series = (_Series * len(series))(*(_Series(len(each), address(each)) for each in self.terms))
         self._has_relaxed = layout.relaxed.stop > layout.relaxed.start and any(each.g for each in series)
-        self._recursion = functools.lru_cache(4)(functools.partial(Recursion.of, series))
+        self._recursion = functools.lru_cache(16)(functools.partial(Recursion.of, series))
 
     def copy(self) -> "MaterialHistory":
         other = MaterialHistory(self.layout, self.series, len(self.state), self._fields)
@@ -73,6 +88,11 @@ class MaterialHistory:
         if self._has_relaxed:
             self._loops.relaxed(*given[:2], address(recursion.factors), rows)
         return MaterialStep(dt if dt < math.inf else 0.0, recursion.factors, known)
+
+    def largest_memory(self) -> float:
+        """The largest component of K in a step of no length."""
+        known = np.empty((len(self.state), self.layout.known_width))
+        return self._loops.remember(*self._arguments(), address(self._recursion(0.0).weights), address(known))
 
     def accept(self, dt: float, state: PointState) -> None:
         given = address(self._recursion(dt).pairs), self._table(state), ctypes.c_double(dt)
@@ -96,7 +116,7 @@ class MaterialHistory:
         self._loops.curvatures(*self._arguments()[:2], *tables, *arrays)
         return totals
 
-    @property
+    @functools.cached_property
     def _loops(self) -> ctypes.CDLL:
         return history_loops(self.layout)
 
@@ -138,4 +158,6 @@ def history_loops(layout: Layout, *more_files: str) -> ctypes.CDLL:
     }
     parts = c_files(np.float64, "vectors.h"), definitions(sizes, tables)
     source = "\n".join([*parts, c_files(np.float64, "history.c", *more_files)])
-    return compiled(source, lambda: source)
+    library = compiled(source, lambda: source)
+    library.remember.restype = ctypes.c_double
+    return library

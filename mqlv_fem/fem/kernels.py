@@ -1,7 +1,7 @@
 """The compiled form on the cells of a mesh: its residual, and its state and derivative at each point."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,8 @@ from mqlv_fem.fem.sites import Sites
 from mqlv_fem.materials.material import Material
 
 
-@dataclass(frozen=True)
-class KernelInput:
-    """The local displacements and pressures, and each material's constants and known values."""
+class KernelInput(NamedTuple):
+    """The local displacements and pressures, and each material's constants and known values, as doubles."""
 
     u: Array
     pressures: Array

@@ -1,13 +1,10 @@
 """A row of the results: resultants on boundaries, their own columns, probes, and the volume."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mqlv_fem.case.boundaries.condition import Condition
-from mqlv_fem.case.boundaries.deformation import AtNodes
-from mqlv_fem.case.boundaries.fixed import FixedCondition
 from mqlv_fem.case.case import materials_of
 from mqlv_fem.case.columns import extra_columns, nominal_factors, result_columns, with_nominal
 from mqlv_fem.core.arrays import Array
@@ -17,6 +14,7 @@ from mqlv_fem.fem.layout import PACK, UNPACK, PointState
 from mqlv_fem.fem.nodal_fields import pore_pressures
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.recovery import point_weights
+from mqlv_fem.fem.resultants import Resultants, at_cells
 from mqlv_fem.fem.state import State
 from mqlv_fem.materials.material import output_names
 
@@ -32,8 +30,13 @@ class Measurements:
         self._nominal = nominal_factors(problem.case)
         self._extra = [self.position[name] for name in extra_columns(problem.case)]
         self._volumes = [space.volumes[cells].ravel() for cells in space.material_cells]
-        self._named = list(zip(problem.boundaries.names, problem.boundaries.conditions, strict=True))
-        self._node_recovery = space.recovery(space.element.points)
+        self._own_columns = [
+            (condition, np.array([self.position[f"{name}.{column}"] for column in condition.columns]))
+            for name, condition in zip(problem.boundaries.names, problem.boundaries.conditions, strict=True)
+            if condition.columns
+        ]
+        firsts = [self.position[f"{name}.force_x"] for name in problem.boundaries.names]
+        self._resultants = Resultants(problem, firsts)
         self._outputs, self._probes = output_names(materials_of(problem.case)), []
         for cells, reference in space.probes:
             found = np.argwhere(space.original_cells[:, None] == cells)
@@ -46,12 +49,13 @@ class Measurements:
         """In SI, for a state and its materials' `points`."""
         problem, volume = self._problem, self._problem.space.volume
         row = np.zeros(len(self.position))
-        self._add_resultants(row, state, points)
+        for first, resultant in self._resultants.parts(state, points):
+            row[first : first + 6] += resultant
         for probe, sampling in zip(problem.case.probes, self._probes, strict=True):
             sampled = self._sampled(state, points, *sampling)
             self._part(row, f"{probe.name}.u_x", len(sampled))[:] = sampled
         for own, volumes in zip(points, self._volumes, strict=True):
-            row[self.position["volume_ratio"]] += own.J @ volumes / volume
+            row[self.position["volume_ratio"]] += own.J.dot(volumes) / volume
         row = summed(problem.comm, row)
         if self._extra:
             row[self._extra] = self._extra_values(row, points)
@@ -61,9 +65,8 @@ class Measurements:
             stress[0][PACK] = stress[0][PACK[::-1]] = values[3:]
             displacement, stress = problem.space.kinematics.in_space(at, values[None, :3], stress)
             values[:] = *displacement[0], *stress[0][PACK]
-        for name, condition in self._named:
-            for column, value in zip(condition.columns, condition.measure(state), strict=True):
-                row[self.position[f"{name}.{column}"]] = value
+        for condition, columns in self._own_columns:
+            row[columns] = condition.measure(state)
         if problem.drains and state.step.drainage:
             outflows = problem.drains.outflows(state.step.drainage, state.constraints)
             row[[self.position[f"{name}.outflow"] for name in problem.drains.faces.names]] = outflows
@@ -74,7 +77,11 @@ class Measurements:
         """For a row whose probes are still in the frame of the unknowns. It is collective."""
         problem, probes = self._problem, self._problem.case.probes
         shares = [
-            np.einsum("cq,cqk->k", recovery, self._at_points(cells, points, smooth_quantities, SMOOTH_WIDTH))
+            np.einsum(
+                "cq,cqk->k",
+                recovery,
+                at_cells(self._problem.space, cells, points, smooth_quantities, SMOOTH_WIDTH),
+            )
             for _, _, cells, recovery in self._probes
         ]
         smooth = summed(problem.comm, np.ravel(shares)).reshape(len(probes), -1)
@@ -87,53 +94,6 @@ class Measurements:
 
     def _part(self, row: Array, first_column: str, count: int) -> Array:
         return row[self.position[first_column] :][:count]
-
-    def _add_resultants(self, row: Array, state: State, points: Points) -> None:
-        kinematics = self._problem.space.kinematics
-        positions, reactions = (
-            kinematics.moved(self._problem.space.X, state.u),
-            self._reactions(state, points),
-        )
-        rigid = {name: condition.rigid for name, condition in self._named if condition.rigid}
-        for name, condition in self._named:
-            if name in rigid:
-                centre = rigid[name].centre + rigid[name].motion(state.loads, state.driven)[:3]
-            elif isinstance(condition, FixedCondition):
-                centre = condition.surface.centroid
-            else:
-                centre = condition.surface.mean(positions)
-            touching = state.contact_forces(condition.obstacle) if condition.obstacle else None
-            for nodes, forces in filter(None, (reactions.get(condition), condition.forces(state), touching)):
-                self._part(row, f"{name}.force_x", 6)[:] += kinematics.resultant(
-                    positions[nodes] - centre, forces
-                )
-
-    def _reactions(self, state: State, points: Points) -> dict[Condition, AtNodes]:
-        """The nodal forces of each Dirichlet condition, from the residual.
-
-        Where conditions meet, each takes the traction on its own facets and its share of what is left.
-        """
-        dirichlet, left = self._problem.dirichlet, state.forces.copy()
-        tractions = {}
-        for each, held in dirichlet.held.items() if dirichlet.overlap else ():
-            nodes = each.surface.nodes
-            tractions[each] = np.einsum("nij,nj->ni", held, self._nodal_tractions(each, state, points)[nodes])
-            left[nodes] -= tractions[each]
-        reactions: dict[Condition, AtNodes] = {}
-        for each, share in dirichlet.shares.items():
-            forces = np.einsum("nji,nj->ni", share, left[each.surface.nodes]) + tractions.get(each, 0)
-            reactions[each] = each.surface.owned, forces[: len(each.surface.owned)]
-        return reactions
-
-    def _nodal_tractions(self, condition: Condition, state: State, points: Points) -> Array:
-        space, surface = self._problem.space, condition.surface
-        nodes = surface.facet_nodes
-        at_points = self._at_points(surface.cells, points, PointState.first_piola, 9) / self._problem.modulus
-        stress = self._node_recovery[surface.local_nodes] @ at_points
-        areas = surface.nodal_area_vectors(space.X[nodes])
-        tractions = np.einsum("faij,faj->fai", stress.reshape(*nodes.shape, 3, 3), areas)
-        forces = space.kinematics.nodal_forces(tractions, surface.facet_positions(state.u))
-        return space.summed_at_nodes(nodes, forces)
 
     def _sampled(
         self,
@@ -151,22 +111,10 @@ class Measurements:
             stress = own.cauchy()[:, *PACK] / self._problem.modulus
             return np.column_stack([stress, own.J_hat, *map(own.output, self._outputs)])
 
-        values = self._at_points(cells, points, sampled, 7 + len(self._outputs))
+        values = at_cells(self._problem.space, cells, points, sampled, 7 + len(self._outputs))
         pore = (
             [np.vdot(basis, pore_pressures(self._problem, state.pressures, holders))]
             if self._problem.drains
             else []
         )
         return np.r_[u, np.einsum("cq,cqk->k", recovery, values), pore]
-
-    def _at_points(
-        self, cells: NDArray[np.intp], points: Points, quantity: Callable[[PointState], Array], width: int
-    ) -> Array:
-        """As (cell, quadrature point, component)."""
-        space, count = self._problem.space, len(self._problem.space.points)
-        values = np.empty((len(cells), count, width))
-        for index, (state, own) in enumerate(zip(points, space.material_cells, strict=True)):
-            here = space.tags.materials[cells] == index
-            rows = (count * np.searchsorted(own, cells[here])[:, None] + np.arange(count)).ravel()
-            values[here] = quantity(state[rows]).reshape(-1, count, width)
-        return values

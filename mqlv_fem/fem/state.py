@@ -1,13 +1,14 @@
 """The values that pass between the problem and its solvers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mqlv_fem.case.boundaries.condition import Configuration
-from mqlv_fem.case.boundaries.contact.contact_set import Springs
+from mqlv_fem.case.boundaries.contact.contact_set import ContactSet, Springs
+from mqlv_fem.case.boundaries.contact.obstacle import Obstacle
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.fem.coefficients import MaterialStep
 from mqlv_fem.fem.drains import Drainage
@@ -42,3 +43,9 @@ class State(Configuration):
     forces: Array
     constraints: Array
     residual: Array
+
+    def with_contact(self, contact: Mapping[Obstacle, ContactSet]) -> "State":
+        state = object.__new__(State)
+        # Every solve ends here, and `replace` takes ten times as long.
+        state.__dict__.update(self.__dict__, contact=contact)
+        return state

@@ -147,7 +147,7 @@ class ActiveSet:
 
 
 def _with_sets(found: Iterate, sets: ContactSets) -> Iterate:
-    return replace(found, state=replace(found.state, contact=sets)) if sets else found
+    return found._replace(state=found.state.with_contact(sets)) if sets else found
 
 
 def _stiffened(sets: ContactSets) -> ContactSets:

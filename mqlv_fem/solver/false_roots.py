@@ -9,7 +9,8 @@ import numpy as np
 
 from mqlv_fem.case.case import materials_of
 from mqlv_fem.core.arrays import Array
-from mqlv_fem.core.reductions import anywhere, summed
+from mqlv_fem.core.reductions import anywhere, totals
+from mqlv_fem.fem.history import Extremes
 from mqlv_fem.fem.layout import PointState
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
@@ -23,17 +24,23 @@ _APART, _LEAP = 0.01, 0.05
 _BEYOND_THE_BARRIER, _ON_AVERAGE, _RIM = 0.6, 0.05, 0.01
 
 
-def is_false_root(problem: Problem, previous: Array, state: State, points: list[PointState]) -> bool:
+def is_false_root(
+    problem: Problem, previous: Array, state: State, points: list[PointState], extremes: list[Extremes]
+) -> bool:
     """Whether the pressure has parted from the volume on the way from the unknowns `previous`.
 
     The two also differ at the edge of a held face. There they part slowly, so shorter increments pass.
     """
     comm, space = problem.comm, problem.space
-    if _is_held_apart(problem, points):
+    if anywhere(comm, any(each.gap > _ON_AVERAGE / 2 for each in extremes)) and _is_held_apart(
+        problem, points
+    ):
         return True
+    if not anywhere(comm, any(each.largest_J_hat > _SWOLLEN for each in extremes)):
+        return False
     limits = [volume_of_largest_tension(each.volumetric) for each in materials_of(problem.case)]
     watched = [index for index, limit in enumerate(limits) if limit < np.inf]
-    if not anywhere(comm, any(points[index].J_hat.max(initial=0) > _SWOLLEN for index in watched)):
+    if not anywhere(comm, any(extremes[index].largest_J_hat > _SWOLLEN for index in watched)):
         return False
     before, false = problem.point_states_at(previous, state.loads, state.step), False
     for index in watched:
@@ -50,8 +57,8 @@ def _is_held_apart(problem: Problem, points: list[PointState]) -> bool:
     for state, cells in zip(points, problem.space.material_cells, strict=True):
         if state.layout.relaxed.stop > state.layout.relaxed.start:
             gaps, volumes = np.log(state.J / state.J_hat), problem.space.volumes[cells].ravel()
-            sums = np.array([volumes.sum(), volumes @ gaps, volumes @ (np.abs(gaps) > _BEYOND_THE_BARRIER)])
-            whole, net, beyond = summed(problem.comm, sums)
+            sums = volumes.sum(), volumes.dot(gaps), volumes.dot(np.abs(gaps) > _BEYOND_THE_BARRIER)
+            whole, net, beyond = totals(problem.comm, *sums)
             if abs(net) > _ON_AVERAGE * whole or beyond > _RIM * whole:
                 return True
     return False

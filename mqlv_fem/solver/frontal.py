@@ -17,6 +17,8 @@ from mqlv_fem.solver.linear import LinearSolver
 class FrontalSolver(LinearSolver):
     name = "direct"
     update_cost = 8
+    # A solve costs little, and what it corrects would be magnified in the next step's guess.
+    spared_share = 0.0
     tangent: CellTangent
 
     def __init__(self, problem: Problem) -> None:

@@ -4,10 +4,13 @@ A stress that has relaxed acts on later shear as a prestress of the opposite sig
 solid that can outweigh the softest shear modulus, and the least noise in a twist then grows without bound.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.core.reductions import anywhere, total
+from mqlv_fem.fem.history import MaterialHistory
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
 
@@ -17,17 +20,23 @@ _HARMLESS = 0.1
 _MARGIN = 0.1
 
 
+def may_lack_hoop_stiffness(problem: Problem, histories: Sequence[MaterialHistory], u: Array) -> bool:
+    """It is collective."""
+    # With no twist at all, nothing sets the instability off.
+    if not (problem.space.kinematics.axisymmetric and anywhere(problem.comm, np.count_nonzero(u[:, 1]))):
+        return False
+    pairs = zip(histories, problem.laws, strict=True)
+    return anywhere(
+        problem.comm, any(own.largest_memory() > _HARMLESS * law.shear_modulus for own, law in pairs)
+    )
+
+
 def lacking_hoop_stiffness(problem: Problem, state: State) -> tuple[list[Array], float]:
     """For each material's points, as RR, ZZ and RZ; and the share of the volume that is unstable.
 
-    `state` has a step of no length from an accepted one. The list may be empty. It is collective.
+    `state` has a step of no length from an accepted one. It is collective.
     """
     space, count = problem.space, len(problem.space.points)
-    pairs = zip(state.step.materials, problem.laws, strict=True)
-    large = any(np.abs(own.known[:, :6]).max(initial=0) > _HARMLESS * law.shear_modulus for own, law in pairs)
-    # With no twist at all, nothing sets the instability off.
-    if not (anywhere(space.comm, large) and anywhere(space.comm, state.u[:, 1].any())):
-        return [], 0.0
     memories = np.zeros(space.volumes.shape)
     for cells, own, law in zip(space.material_cells, state.step.materials, problem.laws, strict=True):
         size = np.abs(own.known[:, :6]).max(axis=1).reshape(-1, count)

@@ -13,6 +13,7 @@ from mqlv_fem.core.arrays import Array
 from mqlv_fem.core.reductions import anywhere
 from mqlv_fem.elements.surface import outer_surface
 from mqlv_fem.fem.contact import ContactSets
+from mqlv_fem.fem.history import Extremes
 from mqlv_fem.fem.layout import PointState
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State, Step
@@ -73,6 +74,12 @@ class LoadIncrements:
         self._has_friction = any(each.friction for each in self.problem.contact.obstacles)
         self._arm_in_cells = _longest_arm(self.problem) / self.problem.space.shortest_edge
         self._failures, self._uniform = 0, _uniform_condition(self.problem)
+        # Where the angles that torques drive stand among this rank's unknowns.
+        self._turns = [
+            self.problem.space.field_size + rigid.unknowns.stop - 1
+            for rigid in self.problem.boundaries.rigid_motions
+            if TWIST in rigid.driven and self.problem.comm.rank == 0
+        ]
         self._tried, self._dry = self.problem.boundaries.rest.loads, ""
 
     def follow(self, path: LoadPath, subdivide: bool, guess: Array | None) -> Trial | None:
@@ -169,8 +176,10 @@ class LoadIncrements:
 
     def turn(self, change: LoadFactors) -> float:
         boundaries = self.problem.boundaries
-        driven = np.zeros(boundaries.driven_count)
-        return sum(abs(rigid.motion(change, driven)[TWIST]) for rigid in boundaries.rigid_motions)
+        return sum(
+            abs(rigid.motion(change, boundaries.rest.driven).item(TWIST))
+            for rigid in boundaries.rigid_motions
+        )
 
     def _solve(
         self,
@@ -189,15 +198,12 @@ class LoadIncrements:
         if found is None:
             return None
         points = problem.point_states(found.state)
-        sound = all(np.isfinite(each.columns.sum()) and (each.J > 0).all() for each in points)
-        if problem.comm.rank == 0:
-            turns = [
-                rigid.unknowns.stop - 1 for rigid in problem.boundaries.rigid_motions if TWIST in rigid.driven
-            ]
-            sound &= all(
-                np.abs(found.state.x - previous)[problem.space.field_size :][turns] < 3 * _TURN_PER_SOLVE
-            )
-        if anywhere(problem.comm, not sound) or is_false_root(problem, previous, found.state, points):
+        extremes = [Extremes.of(each) for each in points]
+        sound = all(each.finite and each.least_J > 0 for each in extremes)
+        sound &= all(abs(found.state.x[at] - previous[at]) < 3 * _TURN_PER_SOLVE for at in self._turns)
+        if anywhere(problem.comm, not sound) or is_false_root(
+            problem, previous, found.state, points, extremes
+        ):
             return None
         self._dry = squeezed_dry(problem, points)
         if self._dry or not self.stability.allows(found.state):

@@ -22,6 +22,8 @@ class LinearSolver(ABC):
 
     name: str
     update_cost: float
+    # Newton's method spares a solve that would correct less than this share of its tolerance.
+    spared_share = 0.5
 
     def __init__(self, problem: Problem, tangent: Tangent) -> None:
         self.space, self.tangent = problem.space, tangent

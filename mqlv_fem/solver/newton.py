@@ -8,14 +8,15 @@ import math
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
 from mqlv_fem.case.case import Time
 from mqlv_fem.case.loads.load_factors import LoadFactors
-from mqlv_fem.core.arrays import Array
-from mqlv_fem.core.reductions import anywhere, summed, total
+from mqlv_fem.core.arrays import Array, magnitude
+from mqlv_fem.core.reductions import anywhere, total, totals
 from mqlv_fem.errors import InputError
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State, Step
@@ -48,8 +49,7 @@ _FULL_NEWTON: Options = {
 }
 
 
-@dataclass(frozen=True)
-class Iterate:
+class Iterate(NamedTuple):
     """`error` is the norm of the correction that `state` still needs, and `corrected` its unknowns after it.
 
     The state is an equilibrium if that is `enough` or less, and its forces are `balanced`.
@@ -84,9 +84,10 @@ class _Attempt:
 class Newton:
     """SNES is given the correction, tangent⁻¹ × residual, whose norm measures the error in any units.
 
-    `lost_iterations` counts those that the age of the tangent has cost. It is infinite where the tangent
-    must be renewed. `failure` is PETSc's reason for the last attempt that failed, and `failures`
-    counts the solves that did. `monitor` is called after each solve, and may raise to end the run.
+    `lost_iterations` counts those that the age of the tangent has cost, beyond the `fewest_iterations` that
+    a solve has taken with it. It is infinite where the tangent must be renewed. `failure` is PETSc's reason
+    for the last attempt that failed, and `failures` counts the solves that did. `monitor` is called after
+    each solve, and may raise to end the run.
     """
 
     def __init__(self, problem: Problem, linear: LinearSolver) -> None:
@@ -98,7 +99,8 @@ class Newton:
         self.tolerance = _tolerance(problem.case.time, linear)
         self.iterations, self.largest_norm, self.lost_iterations, self.failure = 0, 0.0, math.inf, ""
         self.linearised_at: State | None = None
-        self.failures = 0
+        self.failures, self.fewest_iterations = 0, _ITERATIONS_WITH_A_FRESH_TANGENT
+        self._attempt: _Attempt | None = None
         self.monitor: Callable[[Newton], None] | None = None
         linear.reset_counts()
 
@@ -135,21 +137,25 @@ class Newton:
 
     def _run(self, snes: PETSc.SNES, start: Array, attempt: _Attempt) -> Iterate | None:
         self._x.array[:] = start
-        snes.setAttr("attempt", attempt)
+        self._attempt = attempt
         with self.linear.options.blamed():
             snes.solve(None, self._x)
-        snes.setAttr("attempt", None)
-        self.lost_iterations += max(len(attempt.errors) - 1 - _ITERATIONS_WITH_A_FRESH_TANGENT, 0)
-        if (reason := snes.getConvergedReason()) <= 0:
+        self._attempt, reason, taken = None, snes.getConvergedReason(), len(attempt.errors) - 1
+        self.lost_iterations += max(taken - self.fewest_iterations, 0)
+        if reason <= 0:
             self.failure = reason_name(_Reason, reason)
             return None
         assert attempt.last is not None
         self.largest_norm = max(self.largest_norm, attempt.last.size)
+        # The passes of contact begin at their goal, or aim at a rough one.
+        if not attempt.step.springs:
+            self.fewest_iterations = min(self.fewest_iterations, taken)
         return attempt.last
 
     def renew(self, state: State) -> None:
         self.linear.update(self.problem, state)
         self.lost_iterations, self.linearised_at = 0.0, state
+        self.fewest_iterations = _ITERATIONS_WITH_A_FRESH_TANGENT
 
     def release(self) -> None:
         """Free the earlier iterates, once there is nothing more to solve."""
@@ -161,18 +167,14 @@ class Newton:
         old, space = self.linearised_at, self.problem.space
         if old is None or self.lost_iterations > self.linear.update_cost:
             return True
-        if any(max(ratio, 1 / ratio) > math.e for ratio in step.factors / old.step.factors):
+        if any(ratio > math.e or ratio < 1 / math.e for ratio in (step.factors / old.step.factors).tolist()):
             return True
         if (step.springs or old.step.springs) and self._springs_differ(old.step, step):
             return True
         drains = self.problem.drains
         if drains and step.drainage and old.step.drainage and drains.differ(old.step.drainage, step.drainage):
             return True
-        owned = slice(space.owned_nodes)
-        moved = (
-            np.abs(x[: space.nodal_size].reshape(-1, 3) - old.u[owned]) * self.problem.dirichlet.free[owned]
-        )
-        return anywhere(space.comm, moved.max(initial=0) > reach)
+        return anywhere(space.comm, magnitude((x - old.x)[: space.nodal_size]) > reach)
 
     def _springs_differ(self, old: Step, new: Step) -> bool:
         """Whether the old tangent would misjudge some node's stiffness by half or more."""
@@ -206,7 +208,8 @@ class Newton:
         return snes
 
     def _function(self, snes: PETSc.SNES, x: PETSc.Vec, correction: PETSc.Vec) -> None:
-        attempt: _Attempt = snes.getAttr("attempt")
+        attempt = self._attempt
+        assert attempt is not None
         self.iterations += 1
         iterate, correction.array[:] = self._iterate(x.array_r.copy(), attempt)
         if attempt.last:
@@ -221,8 +224,7 @@ class Newton:
         state = problem.evaluate(x, attempt.loads, attempt.step)
         u, others = state.u[: problem.space.owned_nodes].ravel(), x[problem.space.nodal_size :]
         residual = problem.weighted(state)
-        squares = np.array([residual @ residual, u @ u + others @ others])
-        imbalance, size = np.sqrt(summed(comm, squares))
+        imbalance, size = map(math.sqrt, totals(comm, residual.dot(residual), u.dot(u) + others.dot(others)))
         # Earlier sizes count, or a body that returns to rest would never converge.
         enough = attempt.goal * max(size, 0.1 * self.largest_norm) + _ROUND_OFF * problem.unknowns**0.5
         balanced = not problem.stiff_moduli or imbalance <= self._allowed_imbalance(state, size, attempt.goal)
@@ -230,14 +232,14 @@ class Newton:
         error = imbalance * max(attempt.gains[-2:], default=math.inf) if imbalance else 0.0
         # PETSc takes NaN for an error of its own, so it is given zeros, and our test ends the iteration.
         correction = np.zeros(len(x))
-        if math.isfinite(imbalance) and (error > 0.5 * enough or not balanced):
+        if math.isfinite(imbalance) and (error > self.linear.spared_share * enough or not balanced):
             if attempt.renew_first or attempt.full_newton:
                 self.renew(state)
                 attempt.renew_first = False
             # An iterative solve need be no better than the old tangent, nor than the goal.
             found = self.linear.solve(state.residual, min(max(0.3 * enough / error, _LINEAR_TOLERANCE), 0.3))
             # A solve that fell short says nothing of the error that is left.
-            error = math.nan if self.linear.failure else math.sqrt(total(comm, found @ found))
+            error = math.nan if self.linear.failure else math.sqrt(total(comm, found.dot(found)))
             if math.isfinite(error):
                 correction = found
                 # A residual in stiff springs foretells nothing of one in the body.
@@ -251,14 +253,15 @@ class Newton:
         return 10 * goal * max(carried, size / problem.unknowns**0.5) + problem.force_round_off(state)
 
     def _convergence_test(self, snes: PETSc.SNES, iteration: int, _: tuple[float, float, float]) -> int:
-        attempt: _Attempt = snes.getAttr("attempt")
-        assert attempt.last is not None
-        errors, last, spent = attempt.errors, attempt.last, iteration >= snes.getTolerances()[3]
+        attempt = self._attempt
+        assert attempt is not None and attempt.last is not None
+        errors, last = attempt.errors, attempt.last
         if not math.isfinite(last.error):
             return _Reason.DIVERGED_FUNCTION_DOMAIN
+        if last.error <= last.enough and last.balanced:
+            return _Reason.CONVERGED_FNORM_ABS
+        spent = iteration >= snes.getTolerances()[3]
         if last.error <= last.enough:
-            if last.balanced:
-                return _Reason.CONVERGED_FNORM_ABS
             stalled = not attempt.full_newton and last.imbalance > 0.7 * attempt.earlier_imbalance
             return _Reason.DIVERGED_MAX_IT if stalled or spent else _Reason.ITERATING
         # Where a stiff part turns, the corrections to its rotation and to its strain take turns.

@@ -1,6 +1,7 @@
 """First guesses, extrapolated from the steps since the last corner of the loads."""
 
 import functools
+import math
 from collections.abc import Callable
 
 from mpi4py import MPI
@@ -27,6 +28,9 @@ class Predictor:
     def add(self, time: float, x: Array) -> None:
         self.times = [time, *self.times][:_MOST_POINTS]
         self.solutions = [x, *self.solutions][:_MOST_POINTS]
+
+    def count_since(self, time: float) -> int:
+        return len([each for each in self.times if each >= time])
 
     def guess_from_loads(self, time: float, loads: Array) -> Array | None:
         """Extrapolate across knots. `loads` has a row for `time` and for each of `times`, in peak values.
@@ -56,37 +60,45 @@ class Predictor:
 
         None just after a kink.
         """
-        count = sum(each >= since for each in self.times)
+        count = self.count_since(since)
         if count < 2:
             return None
-        times, solutions = np.array([time, *self.times[:count]]), np.array(self.solutions[:count])
-        readings = [times] if clock is None else [clock(times), times]
-        # A clock that has all but stopped tells the steps apart no more.
-        series = np.array(
-            [_series(each) for each in readings if (np.diff(each) < -1e-9 * np.ptp(each)).all()]
-            or [_series(times)]
-        )
-        terms = series @ solutions
-        sizes = summed(self._comm, np.einsum("con,con->co", terms, terms))
-        # Each series is cut where its terms stop shrinking, and its last term tells its error.
-        shrinking = np.cumprod(sizes[:, 1:] < sizes[:, :-1], axis=1).sum(axis=1)
-        best = sizes[np.arange(len(sizes)), shrinking].argmin()
-        return solutions[0] + terms[best, : shrinking[best] + 1].sum(axis=0)
+        times, solutions = [time, *self.times[:count]], np.array(self.solutions[:count])
+        candidates = [_series(times)]
+        if clock is not None:
+            readings = clock(np.array(times))
+            # A clock that has all but stopped tells the steps apart no more.
+            if (np.diff(readings) < -1e-9 * np.ptp(readings)).all():
+                candidates.insert(0, _series(readings.tolist()))
+        _, weights = min((self._cut(*each, solutions) for each in candidates), key=lambda each: each[0])
+        return weights.dot(solutions)
+
+    def _cut(self, series: Array, sums: Array, solutions: Array) -> tuple[float, Array]:
+        """A series is cut where its terms stop shrinking. Its last term tells its error."""
+        terms = series.dot(solutions)
+        sizes, last = summed(self._comm, np.vecdot(terms, terms)).tolist(), 0
+        while last + 1 < len(sizes) and sizes[last + 1] < sizes[last]:
+            last += 1
+        return sizes[last], sums[last]
 
 
-def _series(readings: Array) -> Array:
-    """The weights on the solutions of each term of Newton's interpolation series, at the first reading."""
-    # In units of the last step, so that the divided differences neither overflow nor vanish.
-    return _weights(tuple(((readings[1:] - readings[0]) / (readings[1] - readings[2])).round(9).tolist()))
+def _series(readings: list[float]) -> tuple[Array, Array]:
+    """The weights on the solutions of each term of Newton's interpolation series, at the first reading;
+    and of the series up to each term."""
+    # In billionths of the last step, so that the divided differences neither overflow nor vanish.
+    new, scale = readings[0], 1e9 / (readings[1] - readings[2])
+    return _weights(tuple([round((each - new) * scale) for each in readings[1:]]))
 
 
 @functools.lru_cache(8)
-def _weights(given: tuple[float, ...]) -> Array:
+def _weights(given: tuple[int, ...]) -> tuple[Array, Array]:
     """Even steps ask for the same again."""
-    nodes = np.array(given)
-    differences, terms, product = np.eye(len(nodes)), [], 1.0
-    for order in range(1, len(nodes)):
-        differences = (differences[:-1] - differences[1:]) / (nodes[:-order] - nodes[order:])[:, None]
-        product *= -nodes[order - 1]
-        terms.append(product * differences[0])
-    return np.array(terms)
+    nodes, weights = [each / 1e9 for each in given], [1.0]
+    # Lagrange's weights on one more node at a time. A term is the change that this node makes.
+    sums = [weights]
+    for node in nodes[1:]:
+        weights = [weight * node / (node - old) for weight, old in zip(weights, nodes, strict=False)]
+        weights.append(1 - math.fsum(weights))
+        sums.append(weights)
+    table = np.array([[*each, *[0.0] * (len(nodes) - len(each))] for each in sums])
+    return table[1:] - table[:-1], table[1:]

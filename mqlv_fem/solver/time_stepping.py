@@ -17,7 +17,7 @@ from mqlv_fem.fem.layout import PointState
 from mqlv_fem.fem.state import State, Step
 from mqlv_fem.solver.events import first_event
 from mqlv_fem.solver.flow_error import FlowError
-from mqlv_fem.solver.hoop_shear import lacking_hoop_stiffness
+from mqlv_fem.solver.hoop_shear import lacking_hoop_stiffness, may_lack_hoop_stiffness
 from mqlv_fem.solver.increments import SMALLEST_CUT, LoadIncrements, LoadPath, NoEquilibrium, Trial
 from mqlv_fem.solver.newton import Newton
 from mqlv_fem.solver.predictor import Predictor
@@ -155,7 +155,7 @@ class TimeStepper:
     def watch_hoop_shear(self, accepted: State | None = None) -> None:
         """Find what the next step must add to a section's stiffness."""
         self._hoop_stiffness = []
-        if self._relaxes and self.problem.space.kinematics.axisymmetric:
+        if self._relaxes and may_lack_hoop_stiffness(self.problem, self.histories, self.accepted().u):
             sudden = self.step(0.0)
             state = (
                 replace(accepted, step=sudden)
@@ -303,7 +303,7 @@ class TimeStepper:
         predictor, since = self.predictor, self.schedule.straight_since(time)
         # A listed step may pass over a corner.
         since *= self.schedule.last_corner(since) <= self.clock.time
-        straight = sum(each >= since for each in predictor.times)
+        straight = predictor.count_since(since)
         if straight < min(len(predictor.times), _POINTS_IN_TIME) > 1:
             if not self.increments.can_extrapolate(min(len(predictor.times), 3), turn):
                 return None

@@ -69,7 +69,7 @@ class LoadHistory:
         return np.array([load.after(time) for load in self.curves] + [0.0])
 
     def jumps_at(self, time: float) -> bool:
-        return bool((self.before(time) != self.after(time)).any())
+        return any(load.before(time) != load.after(time) for load in self.curves)
 
     def fastest_rate(self, time: float) -> float:
         """The fastest that any load changes from `time` to the next kink, in peak values a second."""

@@ -9,9 +9,11 @@ typedef struct {
     real *terms;
 } Series;
 
-/* The known values of a step. For each branch, `weights` has that of its quantity and then of each term. */
-void remember(long points, const real *state, const Series *series, const real *weights, real *restrict known)
+/* The known values of a step. For each branch, `weights` has that of its quantity and then of each term.
+ * Returns the largest component of the remembered tensor. */
+real remember(long points, const real *state, const Series *series, const real *weights, real *restrict known)
 {
+    real largest[6] = {0}, most = 0;
     for (long p = 0; p < points; p++, state += STATE, known += KNOWN) {
         const real *weight = weights;
         UNROLLED(c, KNOWN) known[c] = c < MEMORY || c >= REMEMBERED ? 0 : state[HEREDITARY + c - MEMORY];
@@ -22,7 +24,10 @@ void remember(long points, const real *state, const Series *series, const real *
                 memory[c] += weight[1 + t] * series[b].terms[WIDTH[b] * (t * points + p) + c];
             weight += 1 + series[b].count;
         }
+        UNROLLED(c, 6) largest[c] = fabs(known[c]) > largest[c] ? fabs(known[c]) : largest[c];
     }
+    UNROLLED(c, 6) most = largest[c] > most ? largest[c] : most;
+    return most;
 }
 
 /* The norm of what the stress would lack of the elastic one after the step, if the strain were held.
@@ -53,6 +58,22 @@ void accept_step(long points, const real *old, const Series *series, const real 
         }
         if (dt) EACH(c, HEREDITARY) rate[HEREDITARY * p + c] = change[c] / dt;
     }
+}
+
+/* Of a trial state: zero unless a number is not finite, the least J, the largest J-hat, and the widest gap
+ * between the two, as their ratio less one. */
+void extremes(long points, const real *state, real *found)
+{
+    vec zeros = {0};
+    real least = INFINITY, largest = 0, widest = 0, zero = 0;
+    for (long p = 0; p < points; p++, state += STATE) {
+        const real J = state[VOLUMES], J_hat = state[VOLUMES + 1], gap = fabs(J / J_hat - 1);
+        UNROLLED(v, STATE / LANES) zeros += 0 * ((const loose_vec *)state)[v];
+        zeros += 0 * *(const loose_vec *)(state + STATE - LANES);
+        least = J < least ? J : least, largest = J_hat > largest ? J_hat : largest, widest = gap > widest ? gap : widest;
+    }
+    UNROLLED(lane, LANES) zero += zeros[lane];
+    found[0] = zero, found[1] = least, found[2] = largest, found[3] = widest;
 }
 
 /* For judging sizes and errors, a scalar counts as a spherical tensor. */

@@ -9,6 +9,7 @@ import numpy as np
 
 from mqlv_fem.case.columns import result_columns, significant_columns
 from mqlv_fem.core.arrays import Array
+from mqlv_fem.core.reductions import totals
 from mqlv_fem.elements.space import Space
 from mqlv_fem.fem.body_history import BodyHistory
 from mqlv_fem.fem.coefficients import MaterialStep
@@ -63,11 +64,11 @@ class Samples:
         self.rows.append(row)
         if stepper.problem.drains and not is_bounded(stepper.problem, row[0]):
             return
-        self.touches |= any(known.touching.any() for known in state.contact.values())
+        self.touches |= any(np.count_nonzero(known.touching) for known in state.contact.values())
         both, time, schedule = _both_ways(row), stepper.clock.time, stepper.schedule
         # A peak at a corner is sampled to round-off. Elsewhere a state a little short of it serves.
         margin = 1e-6 if schedule.is_key(time) or schedule.last_corner(time) == time else _SHORT_OF_PEAK
-        passed = np.flatnonzero(both > (1 + margin) * self._peaks)
+        passed = (both > (1 + margin) * self._peaks).ravel().nonzero()[0]
         rubs = stepper.problem.space.kinematics.axisymmetric and any(
             tool.friction and self._comm.allreduce(known.touching.any(), MPI.LOR)
             for tool, known in state.contact.items()
@@ -152,9 +153,10 @@ def _secant(step: MaterialStep, history: MaterialHistory, volumes: Array, comm: 
     ):
         share, quantity = 0.0, history.state.quantity(name)
         if series.g:
-            fading, weighted = np.tensordot(series.g, terms, 1), volumes[:, None] * quantity
-            both, square = comm.allreduce(np.array([np.vdot(weighted, fading), np.vdot(weighted, quantity)]))
-            share = float(np.clip(both / square if square else 1, _SOFTEST * sum(series.g), sum(series.g)))
+            fading = np.dot(series.g, terms.reshape(len(terms), -1)).reshape(quantity.shape)
+            weighted = volumes[:, None] * quantity
+            both, square = totals(comm, np.vdot(weighted, fading), np.vdot(weighted, quantity))
+            share = min(max(both / square if square else 1, _SOFTEST * sum(series.g)), sum(series.g))
             known[:, branch.memory] += fading - share * quantity
         factors.append(long_term_fraction(series) + share)
     return MaterialStep(step.dt, np.array(factors), known)

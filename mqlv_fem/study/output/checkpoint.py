@@ -106,6 +106,7 @@ class Checkpoints:
                     "dt": tangent.step.materials[0].dt,
                     "flow": (flow := tangent.step.drainage) and [flow.flow_time, flow.age],
                     "waste": stepper.newton.lost_iterations,
+                    "fewest": stepper.newton.fewest_iterations,
                 },
                 "unstable_at": stepper.stability.unstable_at,
                 "imbalance": stepper.imbalance,
@@ -164,6 +165,7 @@ class Checkpoints:
             # With the very tangent of the unbroken run, the iterations are the same too.
             newton.renew(stepper.problem.evaluate(*tangent))
             newton.lost_iterations = self.manifest["tangent"]["waste"]
+            newton.fewest_iterations = self.manifest["tangent"].get("fewest", newton.fewest_iterations)
         return rows
 
     def _read(self, stepper: TimeStepper) -> tuple[list[Array], tuple[Array, Array, Step] | None]:

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -145,20 +146,21 @@ class HistoryFile:
     """history.csv, which holds whole rows at every moment."""
 
     def __init__(self, file: Path, columns: Sequence[str], rows: Sequence[Array]) -> None:
-        self._file = file
         with replacing(file) as stream:
             stream.write(csv_bytes([columns, *(row.tolist() for row in rows)]))
+        self._stream = file.open("ab", buffering=0)
+        self._size = self._stream.tell()
+        weakref.finalize(self, self._stream.close)
 
     def append(self, row: Array) -> None:
-        line = (",".join(map(repr, row.tolist())) + "\n").encode()
-        with self._file.open("ab", buffering=0) as stream:
-            size = stream.tell()
-            try:
-                while line:
-                    line = line[stream.write(line) :]
-            except OSError:
-                stream.truncate(size)
-                raise
+        left = line = (",".join(map(repr, row.tolist())) + "\n").encode()
+        try:
+            while left:
+                left = left[self._stream.write(left) :]
+        except OSError:
+            self._stream.truncate(self._size)
+            raise
+        self._size += len(line)
 
 
 def csv_bytes(rows: Sequence[Sequence[object]]) -> bytes:

@@ -1,8 +1,7 @@
 """Which moment of a run deformed.png shows."""
 
-import numpy as np
-
 from mqlv_fem.case.geometry import is_axisymmetric
+from mqlv_fem.core.arrays import magnitude
 from mqlv_fem.core.reductions import largest
 from mqlv_fem.fem.nodal_fields import NodalFields, recovered
 from mqlv_fem.solver.time_stepping import TimeStepper
@@ -32,7 +31,7 @@ class Snapshot:
         if self._stepper.problem.drains:
             self._advance_flow(time)
             return
-        size = largest(self._stepper.problem.comm, np.abs(self._stepper.accepted().u).max(initial=0))
+        size = largest(self._stepper.problem.comm, magnitude(self._stepper.accepted().u))
         turned, self._fields = size < self._size, None
         self._size = size
         if (is_key or turned) and size > 1.05 * self._peak_size:

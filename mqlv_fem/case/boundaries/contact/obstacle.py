@@ -13,7 +13,7 @@ from mqlv_fem.case.boundaries.contact.footprint import contact_area, pressure_an
 from mqlv_fem.case.boundaries.contact.profile import Nearest, Profile
 from mqlv_fem.case.boundaries.deformation import AtNodes, Deformation
 from mqlv_fem.case.boundaries.rigid_motion import TWIST, RigidMotion
-from mqlv_fem.core.arrays import Array, Mask
+from mqlv_fem.core.arrays import Array, Mask, least
 from mqlv_fem.elements.surface import Surface, outer_surface
 
 # How many of its last moves a node is taken to go on making, until it meets the tool.
@@ -204,7 +204,7 @@ class Obstacle:
 
     def forces(self, known: ContactSet, at: Deformation) -> AtNodes:
         """On the body, in the equilibrium `at`."""
-        if not known.touching.any():
+        if not np.count_nonzero(known.touching):
             return self.nodes[:0], known.force[:0]
         return self.nodes, np.einsum("nij,nj->ni", self.frames(self.placement(known, at), at), known.force)
 
@@ -227,7 +227,7 @@ class Obstacle:
         if motion[TWIST] and abs(normal[self._axis]) < 1:
             normal = self._kinematics.turned(normal[None], self._axis, motion[TWIST])[0]
             heights = self._arms @ normal
-        return max(motion[:3] @ normal - (heights + (at.u @ normal)[self.nodes]).min(initial=np.inf), 0.0)
+        return max(motion[:3].dot(normal) - least(heights + at.u.take(self.nodes, 0).dot(normal)), 0.0)
 
     @property
     def covers_an_end(self) -> bool:
