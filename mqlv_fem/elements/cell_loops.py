@@ -1,5 +1,6 @@
 """Evaluating a point function on cells, and integrating it against the basis functions."""
 
+import copy
 import ctypes
 from collections.abc import Sequence
 
@@ -34,6 +35,12 @@ class CellLoops:
         arrays = space.cell_nodes, cells, space.X, space.volumes, *scalars
         self._arrays = [np.ascontiguousarray(each) for each in arrays]
         self._mesh = structure(*self._arrays)
+
+    def on(self, cells: NDArray[np.int32]) -> "CellLoops":
+        other = copy.copy(self)
+        other.cells, other._arrays = cells, [self._arrays[0], cells, *self._arrays[2:]]
+        other._mesh = structure(*other._arrays)
+        return other
 
     def tabulate(self, function: PointFunction, fields: list[Array], rows: slice = slice(None)) -> Array:
         """The values at each (cell, point), for some `rows` of the cells."""

@@ -25,16 +25,25 @@ class Recursion(NamedTuple):
     weights: Array
     pairs: Array
 
-    @classmethod
-    def of(cls, series: Sequence[Prony], dt: ArrayLike) -> "Recursion":
-        factors, weights, pairs = [], list[Array](), []
-        for each in series:
-            decay, mean = step_weights(each, dt)
-            remembered = (mean @ np.array(each.g))[..., None]
-            factors.append(long_term_fraction(each) + remembered)
-            weights += [-remembered, each.g * decay]
-            pairs.append(np.stack([decay, mean], axis=-1).reshape(*np.shape(dt), 2 * len(each.g)))
-        return cls(*(np.concatenate(parts, axis=-1) for parts in (factors, weights, pairs)))
+
+class Recursions:
+    """Those of some series, for any steps. The terms of all are taken together."""
+
+    def __init__(self, series: Sequence[Prony]) -> None:
+        self._tau, self._g = (
+            np.array([x for each in series for x in getattr(each, key)]) for key in ("tau", "g")
+        )
+        owners = np.repeat(np.arange(len(series)), [len(each.g) for each in series])
+        self._shares = self._g[:, None] * (owners[:, None] == np.arange(len(series)))
+        self._long_term = np.array([long_term_fraction(each) for each in series])
+        self._order = np.argsort(np.r_[np.arange(len(series)), owners], kind="stable")
+
+    def __call__(self, dt: ArrayLike) -> Recursion:
+        decay, mean = step_weights(self._tau, dt)
+        remembered, pairs = mean.dot(self._shares), np.empty((*decay.shape[:-1], 2 * len(self._g)))
+        pairs[..., ::2], pairs[..., 1::2] = decay, mean
+        weights = np.concatenate([-remembered, self._g * decay], axis=-1).take(self._order, -1)
+        return Recursion(self._long_term + remembered, weights, pairs)
 
 
 class Extremes(NamedTuple):
@@ -69,7 +78,7 @@ class MaterialHistory:
         self.rate = np.zeros((points, layout.hereditary.stop), np.float32)
         self.c_series = (_Series * len(series))(*(_Series(len(each), address(each)) for each in self.terms))
         self._has_relaxed = layout.relaxed.stop > layout.relaxed.start and any(each.g for each in series)
-        self._recursion = functools.lru_cache(16)(functools.partial(Recursion.of, series))
+        self._recursion = functools.lru_cache(16)(Recursions(series))
 
     def copy(self) -> "MaterialHistory":
         other = MaterialHistory(self.layout, self.series, len(self.state), self._fields)

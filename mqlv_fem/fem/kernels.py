@@ -79,7 +79,7 @@ class Kernels:
         for loops, law, fields in self._each_material(given):
             if only is not None:
                 fields[1] = fields[1][np.repeat(only[loops.cells], len(self._space.points))]
-                loops = self._on(law, loops.cells[only[loops.cells]])
+                loops = loops.on(loops.cells[only[loops.cells]])
             for start in range(0, len(loops.cells), chunk):
                 rows = slice(start, start + chunk)
                 yield loops.cells[rows], loops.tabulate(law.form.tangent, fields, rows)

@@ -10,7 +10,7 @@ from mqlv_fem.elements.compiler import address
 from mqlv_fem.elements.kinematics import Cartesian
 from mqlv_fem.errors import located
 from mqlv_fem.fem.compiled_law import CompiledLaw, compiled_law
-from mqlv_fem.fem.history import Recursion, history_loops
+from mqlv_fem.fem.history import Recursions, history_loops
 from mqlv_fem.fem.layout import PointState
 from mqlv_fem.materials.law import Law
 from mqlv_fem.materials.material import Material
@@ -49,7 +49,7 @@ class PointLaw:
         law, code, rows = self._law, self._code, len(F)
         history = code.history_at_rest(law, 1)
         dt = np.zeros(rows) if times is None else np.diff(times, prepend=times[0])
-        factors, weights, pairs = Recursion.of(history.series, dt)
+        factors, weights, pairs = Recursions(history.series)(dt)
         constants = np.tile(history.step(0.0).constants(1.0, law.numbers()), (rows, 1))
         constants[:, 1], constants[:, 2 : 2 + factors.shape[1]] = dt, factors
         fields = np.c_[(F - np.eye(3)).reshape(rows, 9), np.zeros(rows)]

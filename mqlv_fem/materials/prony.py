@@ -48,10 +48,11 @@ def complex_fraction(series: Prony, frequencies: ArrayLike) -> NDArray[np.comple
     return long_term_fraction(series) + z / (1 + z) @ np.array(series.g)
 
 
-def step_weights(series: Prony, dt: ArrayLike) -> tuple[Array, Array]:
+def step_weights(tau: ArrayLike, dt: ArrayLike) -> tuple[Array, Array]:
     """e and f of hᵢ ← eᵢ hᵢ + fᵢ (Π − Π_old), which is exact for Π linear over the step."""
-    x = np.divide.outer(dt, np.array(series.tau))
-    return np.exp(-x), np.divide(-np.expm1(-x), x, out=np.ones_like(x), where=x > 0)
+    # A sudden step is one too short to tell from it.
+    x = -1e-300 - np.divide.outer(dt, tau)
+    return np.exp(x), np.expm1(x) / x
 
 
 def curvature_sensitivity(series: Prony, dt: float, elapsed: float, most_steps: float) -> float:
@@ -61,7 +62,7 @@ def curvature_sensitivity(series: Prony, dt: float, elapsed: float, most_steps: 
     """
     tau = np.array(series.tau)
     x = dt / tau
-    decay, mean = step_weights(series, dt)
+    decay, mean = step_weights(tau, dt)
     # The closed form cancels for small x, where its limit serves.
     one_step = np.where(x < 1e-3, x / 12, ((1 + decay) / 2 - mean) / np.maximum(x, 1e-3))
     remembered_steps = np.minimum(np.expm1(-elapsed / tau) / np.expm1(-x), most_steps)

@@ -23,8 +23,8 @@ class Dissection:
     by vertex. `centres` has two coordinates for each cell.
     """
 
-    def __init__(self, entries: Indices, nodes: int, vertices: int, centres: Array) -> None:
-        self.size = int(entries.max()) + 1
+    def __init__(self, entries: Indices, nodes: int, vertices: int, centres: Array, symmetric: bool) -> None:
+        self.size, self._symmetric = int(entries.max()) + 1, symmetric
         self._entries, self._vertices = entries, entries[:, : 3 * vertices : 3]
         self._centres = (centres / np.abs(centres).max()).round(9)
         pressures = entries[:, 3 * nodes :]
@@ -39,7 +39,7 @@ class Dissection:
         self._lists: tuple[list[Indices], list[Indices]] = [], []
         self._lengths = [0, 0, 0]
         *_, self.work_size = self._front(np.arange(len(entries)))
-        self.fronts, self.factor_size = np.array(self._rows, np.int64), self._lengths[2]
+        self.fronts, self.factor_size = np.array(self._rows, np.int64), self._lengths[2] + PADDING
         self.unknowns, self.places = (np.concatenate(each).astype(np.int32) for each in self._lists)
 
     def _front(self, cells: Indices) -> tuple[int, Indices, int]:
@@ -66,7 +66,8 @@ class Dissection:
         self._rows.append([len(own), len(shared), *(*children, NO_CHILD)[:2], *self._lengths])
         self._lists[0].append(unknowns)
         self._lists[1].append(place[given])
-        for index, length in enumerate((width, len(given), len(own) * (2 * width - split))):
+        factors = len(own) * (len(own) + (2 - self._symmetric) * len(shared))
+        for index, length in enumerate((width, len(given), factors)):
             self._lengths[index] += length
         return len(self._rows) - 1, shared, width**2 + max(spaces)
 

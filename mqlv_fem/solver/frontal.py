@@ -23,7 +23,7 @@ class FrontalSolver(LinearSolver):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, CellTangent(problem.space))
-        space, comm = self.space, problem.comm
+        space, comm, self._symmetric = self.space, problem.comm, problem.symmetric
         self._library = compiled_files("fronts.c", PADDING=PADDING, NO_CHILD=NO_CHILD)
         self._sizes, self._cell_counts = np.array(comm.allgather((space.field_size, len(space.cell_nodes)))).T
         first = self._sizes[: comm.rank].sum()
@@ -31,9 +31,15 @@ class FrontalSolver(LinearSolver):
         entries = np.r_[nodal.ravel(), pressures].astype(np.intp)[space.cell_entries()]
         centres = space.X[space.cell_nodes].mean(axis=1)[:, [0, 2]]
         entries, centres = (np.concatenate(comm.allgather(each)) for each in (entries, centres))
-        tree = Dissection(entries, space.element.dim, space.linear_element.dim, centres)
-        self._factors, self._work = _aligned(tree.factor_size), _aligned(tree.work_size)
-        self._arrays = tree.fronts, tree.unknowns, tree.places, self._factors
+        tree = Dissection(entries, space.element.dim, space.linear_element.dim, centres, self._symmetric)
+        self._factors, self._work = np.zeros(tree.factor_size), _aligned(tree.work_size)
+        self._arrays = (
+            tree.fronts,
+            tree.unknowns,
+            tree.places,
+            self._factors,
+            np.array([self._symmetric], np.int32),
+        )
         self._tree, self._x = structure(*self._arrays), np.zeros(tree.size + 1)
         self._own = self._x[first : first + space.field_size]
         self._arguments = self._tree, len(tree.fronts), address(self._x)
@@ -50,7 +56,7 @@ class FrontalSolver(LinearSolver):
         negative = self._library.eliminate(
             self._tree, root, address(matrices), size, stride, address(self._work)
         )
-        self._negative_pivots = negative if problem.symmetric else None
+        self._negative_pivots = negative if self._symmetric else None
 
     def _solve_cartesian(self, residual: Array, tolerance: float) -> Array:
         if len(self._sizes) > 1:

@@ -82,7 +82,7 @@ class ScalarBulkHistory(history.MaterialHistory):
         F = state.F
         C = F.transpose(0, 2, 1) @ F
         pressure = np.einsum("pij,pij->p", state.quantity("bulk")[:, UNPACK], C) / 3
-        decay, mean = step_weights(self.series[0], dt)
+        decay, mean = step_weights(self.series[0].tau, dt)
         self.fading = decay[:, None] * self.fading + mean[:, None] * (pressure - self.pressure)
         self.pressure = pressure
         self.terms[0][:] = self.fading[:, :, None] * np.linalg.inv(C)[:, *PACK]
@@ -108,7 +108,7 @@ def test_exchanged_series_fail(quick_verify, monkeypatch, tmp_path):
 
 
 def test_relaxing_a_tenth_too_fast_fails(quick_verify, monkeypatch, tmp_path):
-    monkeypatch.setattr(history, "step_weights", lambda series, dt: step_weights(series, 1.1 * np.array(dt)))
+    monkeypatch.setattr(history, "step_weights", lambda tau, dt: step_weights(tau, 1.1 * np.array(dt)))
     assert quick_verify() == 1
     assert failures(tmp_path) == set(QUICK)
 

@@ -2,7 +2,8 @@
  *
  * A front is a dense matrix [A B; C D], the sum of what its two children leave. It eliminates its `own`
  * unknowns and leaves D - C inv(A) B on those that it has `shared`. Each group is padded to whole vectors.
- * Its factors are, for each own unknown, a row of [inv(A), inv(A) B] and a column of C.
+ * Its factors are the rows of inv(A), then those of G = inv(A) B, and if it is not symmetric the columns of C.
+ * They have no padding, since the speed of a solve is that of reading them.
  */
 
 typedef struct {
@@ -14,6 +15,7 @@ typedef struct {
     const Front *fronts;
     const int32_t *unknowns, *places;
     real *factors;
+    const int32_t *symmetric;
 } Tree;
 
 /* A row that has cancelled to this share of its size is empty. */
@@ -114,12 +116,15 @@ int eliminate(const Tree *tree, int index, const real *cells, int size, int cell
         if (first < stride) subtract(C + first, C, front + first, own, stride, 1);
     }
     real *factors = tree->factors + at->first_factor;
-    memcpy(factors, front, sizeof(real) * own * stride);
-    factors += own * stride;
-    EACH(p, own) EACH(i, stride - split) *factors++ = lower[i * stride + p];
+    EACH(p, own) memcpy(factors + p * own, front + p * stride, sizeof(real) * own);
+    factors += own * own;
+    EACH(p, own) memcpy(factors + p * shared, front + p * stride + split, sizeof(real) * shared);
+    factors += own * shared;
+    if (!*tree->symmetric) EACH(p, own) EACH(i, shared) *factors++ = lower[i * stride + p];
     return negative;
 }
 
+/* The last vector of a row runs on into the next row, where x has zeros. */
 INLINE real dot(const real *row, const vec *x, int count)
 {
     vec sum = {0};
@@ -132,27 +137,33 @@ INLINE real dot(const real *row, const vec *x, int count)
 /* In place. Children come before their parents. A padding's unknown is a spare entry of x, which holds zero. */
 void solve(const Tree *tree, int count, real *x)
 {
+    const int symmetric = *tree->symmetric;
     EACH(index, count) {
         const Front *at = tree->fronts + index;
-        const int own = at->own, inner = vectors(own), outer = vectors(at->shared);
+        const int own = at->own, shared = at->shared, inner = (own + LANES - 1) / LANES;
         const int32_t *unknowns = tree->unknowns + at->first_unknown;
-        const real *rows = tree->factors + at->first_factor, *columns = rows + own * (inner + outer) * LANES;
+        const real *inverse = tree->factors + at->first_factor;
+        const real *columns = inverse + own * (own + !symmetric * shared);
         vec given[inner + 1];
-        real found[own + 1];
+        real found[own + 1], passed[shared + LANES];
         EACH(v, inner) given[v] = EVERY_LANE(x[unknowns[v * LANES + lane]]);
-        EACH(p, own) x[unknowns[p]] = found[p] = dot(rows + p * (inner + outer) * LANES, given, inner);
-        EACH(v, outer) {
+        EACH(p, own) x[unknowns[p]] = found[p] = dot(inverse + p * own, given, inner);
+        /* C inv(A) is the transpose of G in a symmetric front. */
+        const real *weights = symmetric ? (const real *)given : found;
+        for (int first = 0; first < shared; first += LANES) {
             vec sum = {0};
-            EACH(p, own) sum += found[p] * VEC(columns + p * outer * LANES, v);
-            UNROLLED(lane, LANES) x[unknowns[(inner + v) * LANES + lane]] -= sum[lane];
+            EACH(p, own) sum += weights[p] * VEC(columns + p * shared + first, 0);
+            VEC(passed + first, 0) = sum;
         }
+        unknowns += vectors(own) * LANES;
+        EACH(i, shared) x[unknowns[i]] -= passed[i];
     }
     for (const Front *at = tree->fronts + count - 1; at >= tree->fronts; at--) {
-        const int inner = vectors(at->own), outer = vectors(at->shared);
-        const int32_t *unknowns = tree->unknowns + at->first_unknown;
-        const real *rows = tree->factors + at->first_factor + inner * LANES;
+        const int own = at->own, shared = at->shared, outer = (shared + LANES - 1) / LANES;
+        const int32_t *unknowns = tree->unknowns + at->first_unknown, *others = unknowns + vectors(own) * LANES;
+        const real *G = tree->factors + at->first_factor + own * own;
         vec known[outer + 1];
-        EACH(v, outer) known[v] = EVERY_LANE(x[unknowns[(inner + v) * LANES + lane]]);
-        EACH(p, at->own) x[unknowns[p]] -= dot(rows + p * (inner + outer) * LANES, known, outer);
+        EACH(v, outer) known[v] = EVERY_LANE(x[others[v * LANES + lane]]);
+        EACH(p, own) x[unknowns[p]] -= dot(G + p * shared, known, outer);
     }
 }

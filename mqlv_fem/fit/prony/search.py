@@ -98,7 +98,7 @@ class SeriesSearch(ABC):
 
         def solve(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             series = _spectrum(kind, logs, 0.5).series
-            terms = self._decays(np.log(series.tau)) @ (2 * step_weights(series, ramp)[1] * series.g)
+            terms = self._decays(np.log(series.tau)) @ (2 * step_weights(series.tau, ramp)[1] * series.g)
             design = np.column_stack([self._decays(np.array([np.inf])), terms])
             moduli = nnls(design, target)[0]
             return moduli, design @ moduli - target
@@ -115,7 +115,7 @@ class SeriesSearch(ABC):
             return None
         spectrum = _spectrum(kind, best, min(moduli[1] / moduli.sum(), 1 - 1e-12))
         series = spectrum.series
-        g = step_weights(series, ramp)[1] * series.g
+        g = step_weights(series.tau, ramp)[1] * series.g
         left = 1 - sum(series.g) + g.sum()
         instantaneous = float(self.scale * moduli.sum() * left)
         return PronyFit(instantaneous, tuple((g / left).tolist()), tuple(series.tau), spectrum=spectrum)

@@ -52,7 +52,7 @@ class _Follower:
         row = origin = self._measurements.row(time, state, stepper.points)
         if about.state is not state:
             origin = self._measurements.row(time, about.state, stepper.points)
-        return row, np.column_stack([each.accept(time, dt) - origin for each in self._perturbed])
+        return row, (np.array([each.accept(time, dt) for each in self._perturbed]) - origin).T
 
     def _switch_control(self) -> None:
         problem = self._problem = self._stepper.problem

@@ -14,6 +14,7 @@ from mqlv_fem.case.boundaries.condition import Configuration
 from mqlv_fem.case.case import Case
 from mqlv_fem.case.loads.load_factors import LoadFactors
 from mqlv_fem.core.arrays import Array
+from mqlv_fem.core.reductions import totals
 from mqlv_fem.errors import SolveError
 from mqlv_fem.fem.contact import ContactSets
 from mqlv_fem.fem.control import reached_loads
@@ -74,7 +75,7 @@ class PerturbedRun:
         if step.drainage and solved.step.drainage:
             step = replace(step, drainage=replace(step.drainage, exposure=solved.step.drainage.exposure))
         sets = self._sets(about)
-        x, state = solved.x + (0.0 if about.exact else self._change), None
+        x, state = solved.x if about.exact else solved.x + self._change, None
         for _ in range(_MOST_PASSES):
             if solved.step.springs:
                 sets, step = self._with_springs(solved, sets, step, problem.configuration(x, loads))
@@ -85,12 +86,12 @@ class PerturbedRun:
             state, self._change = problem.evaluate(x, loads, step), x - solved.x
             if step.springs:
                 sets = _with_forces(solved.contact, about.measured, problem.contact.measured(sets, state))
-            squares = np.array([correction @ correction, self._change @ self._change])
-            error, size = np.sqrt(problem.comm.allreduce(squares))
+            squares = totals(problem.comm, correction.dot(correction), self._change.dot(self._change))
+            error, size = map(math.sqrt, squares)
             if about.linear.failure or not math.isfinite(error):
                 break
             if about.exact or error <= _TOLERANCE * size + about.noise:
-                self.state = replace(state, contact=sets)
+                self.state = state.with_contact(sets)
                 if step.springs or any(each.friction for each in sets):
                     self._contact = problem.contact.advanced(self.state)
                 else:
