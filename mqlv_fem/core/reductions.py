@@ -22,8 +22,8 @@ def total(comm: MPI.Comm, value: SupportsFloat) -> float:
     return float(value) if comm.size == 1 else float(summed(comm, np.array([value]))[0])
 
 
-def totals(comm: MPI.Comm, *values: float) -> Sequence[float]:
-    return values if comm.size == 1 else summed(comm, np.array(values)).tolist()
+def totals(comm: MPI.Comm, *values: SupportsFloat) -> Sequence[float]:
+    return list(map(float, values)) if comm.size == 1 else summed(comm, np.array(values)).tolist()
 
 
 def anywhere(comm: MPI.Comm, holds: object) -> bool:

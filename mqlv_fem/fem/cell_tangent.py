@@ -50,9 +50,9 @@ class CellTangent(Tangent):
 
     def _finish(self, on_surface: list[tuple[Dofs, Array]]) -> None:
         held = np.flatnonzero(self.restricted[: self.space.owned_nodes])
-        for groups, matrices in [*on_surface, (held[:, None], np.eye(3) - self.projectors[held])]:
-            if len(groups):
-                self._add_on_nodes(groups, matrices)
+        self._add_on_nodes(held[:, None], np.eye(3) - self.projectors[held])
+        for groups, matrices in on_surface:
+            self._add_on_nodes(groups, matrices)
         if self.leaks is not None:
             cells, places = (each[: len(self.leaks)] for each in self._pressure_places)
             self.matrices[cells, self._nodal + places, self._nodal + places] -= self.leaks
@@ -61,7 +61,7 @@ class CellTangent(Tangent):
         """A facet's middle node is in the fewest cells, and those have all its other nodes."""
         cells = self._holder[groups[np.arange(len(groups)), self._cells_at[groups].argmin(axis=1)]]
         places = (self._nodes[cells][:, None] == groups[:, :, None]).argmax(axis=2)
-        rows = (3 * places[:, :, None] + np.arange(3)).reshape(len(groups), -1)
+        rows = (3 * places[:, :, None] + np.arange(3)).reshape(len(groups), 3 * groups.shape[1])
         _, size, stride = self.matrices.shape
         entries = (size * cells[:, None, None] + rows[:, :, None]) * stride + rows[:, None]
         np.add.at(self.matrices.reshape(-1), entries.ravel(), matrices.ravel())

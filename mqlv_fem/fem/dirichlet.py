@@ -65,7 +65,11 @@ class Dirichlet:
                 # Another condition that acts along the ray stops the sliding.
                 others = np.einsum("nij,nj->ni", total[rows[plate]] - self.held[plate], plate.rays)
                 sliding = plate.rays.any(axis=1) & (np.abs(others).max(axis=1, initial=0) <= 1e-5)
-                self._sliders.append((rigid, plate.surface.nodes[sliding], plate.rays[sliding]))
+                if space.kinematics.axisymmetric:
+                    # A section's rays are its first axis, however the plate turns.
+                    self.free[plate.surface.nodes[sliding], 0] = 1
+                else:
+                    self._sliders.append((rigid, plate.surface.nodes[sliding], plate.rays[sliding]))
         self.frames_turn = bool(space.comm.allreduce(sum(len(nodes) for _, nodes, _ in self._sliders)))
         self.has_frames = self.frames_turn or bool(space.comm.allreduce(int(oblique.sum())))
 

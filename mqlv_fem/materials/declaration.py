@@ -74,6 +74,8 @@ class LawPart(ABC):
     outputs: ClassVar[tuple[str, ...]] = ()
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     dimensions: ClassVar[Mapping[str, Dimension]] = {}
+    # Whether it is known to prefer no direction.
+    _isotropic: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in (key.name for key in fields(self)):

@@ -287,3 +287,9 @@ def _checked_parameter(energy: str | Energy, name: str, value: object) -> Any:
     if name == "alpha" and 0 in values:
         raise InputError("must not be zero; the energy divides by it")
     return values
+
+
+def is_uniform_and_isotropic(material: Material) -> bool:
+    """Whether it is known to be."""
+    varies = any(isinstance(leaf, Varying) for _, leaf in leaves(material))
+    return not varies and all(part._isotropic for part in named_parts(material).values())

@@ -34,6 +34,7 @@ class Permeability(LawPart):
 
     ranges: ClassVar = dict.fromkeys(("k", "alpha", "m"), (0.0, math.inf)) | {"solid_fraction": (0.0, 0.999)}
     dimensions: ClassVar = {"k": PERMEABILITY}
+    _isotropic = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,6 +11,8 @@ from mqlv_fem.materials.declaration import Branch, LawPart, MaterialPoint
 class ScalarBulk(LawPart):
     """S_H(t) = C⁻¹(t) ∫ G_H(t − s) d(tr τᵉ / 3)(s)."""
 
+    _isotropic = True
+
     def declare(self, point: MaterialPoint) -> None:
         C, tensor = point.F.T * point.F, point.branches["bulk"]
         inverse = ufl.cofac(C) / point.strain.J**2

@@ -25,6 +25,7 @@ class Softening(LawPart):
 
     outputs: ClassVar = ("softening",)
     ranges: ClassVar = {"loss": (0.0, 1 - 1e-9), "scale": (0.0, math.inf)}
+    _isotropic = True
 
     def __post_init__(self) -> None:
         store(self, "kind", choice, ("continuous", "maximum"))

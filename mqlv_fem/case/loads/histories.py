@@ -86,6 +86,25 @@ def history(value: object, dimension: Dimension) -> History:
     return value if callable(value) else to_si(value, dimension)
 
 
+def scaled(load: History | None, factor: float, dimension: Dimension) -> History | None:
+    """A checked history, times `factor`."""
+    match load:
+        case None:
+            return None
+        case Ramp():
+            return replace(load, ramp=factor * float(load.ramp))
+        case Sine():
+            offset = None if load.offset is None else factor * float(load.offset)
+            return replace(load, sine=factor * float(load.sine), offset=offset)
+        case Points():
+            return Points([(time, factor * float(level)) for time, level in load.points])
+        case Measured():
+            return replace(load, scale=factor * load.scale, offset=factor * to_si(load.offset, dimension))
+    if callable(load):
+        return lambda time: factor * to_si(load(time), dimension)
+    return factor * float(load)
+
+
 def lasting(load: History, duration: float, dimension: Dimension) -> History:
     """A function is sampled, and so must be told for how long it acts."""
     return (

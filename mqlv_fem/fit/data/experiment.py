@@ -34,6 +34,8 @@ _LEAST_TOLERANCE = 1e-7
 
 
 class Experiment(Predictor[Time]):
+    allows_symmetry = True
+
     def __init__(self, curves: Sequence[Observations], pool: ModelPool, index: int) -> None:
         super().__init__(curves, pool, index)
         self._touches: list[float] = []

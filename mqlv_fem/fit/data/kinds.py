@@ -128,6 +128,8 @@ class Predictor[Steps](ABC):
 
     # The step of a difference, in the coordinates of the search.
     difference = 1e-4
+    # Whether it predicts the same from any case that gives the curves' columns the same values.
+    allows_symmetry = False
 
     def __init__(self, curves: Sequence[Observations], pool: ModelPool, index: int) -> None:
         self.curves, self._pool, self._index = curves, pool, index

@@ -102,6 +102,13 @@ def _model(case: Case, comm: MPI.Comm, layout: "Layout | None", stored: TaggedMe
     return Model(case, comm, stored=stored, layout=layout)
 
 
+def refuse_impossible(case: Case, comm: MPI.Comm) -> None:
+    """Make the checks of a run, which solve nothing."""
+    from mqlv_fem.study.model import starting_layout
+
+    _model(case, comm, starting_layout(case, comm))
+
+
 def layout_for(case: Case, comm: MPI.Comm, tolerance: float = 0.0) -> "Layout":
     """That of a run of `case`, or of one with a looser `tolerance` for its mesh."""
     from mqlv_fem.study.model import chosen_layout

@@ -1,12 +1,15 @@
 """The weighted misfit and its derivatives, from the experiments.
 
-Most solves are quick ones, on a coarse mesh and a few fixed steps. `correct` measures their error at one
-point against an accurate solve, and from then on it is taken off. So the misfit is the accurate model's.
+Most solves are quick ones, on a coarse mesh of a reduced specimen and a few fixed steps. `correct` measures
+their error at one point against an accurate solve, and from then on it is taken off. So the misfit is the
+accurate model's.
 """
 
 import copy
+import operator
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain, repeat
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,13 +23,14 @@ from mqlv_fem.core.arrays import Array
 from mqlv_fem.errors import InputError, SolveError
 from mqlv_fem.fit.data.baseline import baseline_parameters
 from mqlv_fem.fit.data.kinds import Observations, Prediction, Predictor
-from mqlv_fem.fit.data.model_pool import ModelPool, layout_for
+from mqlv_fem.fit.data.model_pool import ModelPool, layout_for, refuse_impossible
 from mqlv_fem.fit.data.specification import Fit, guess_of, parameters_of, with_materials
 from mqlv_fem.fit.parameters.box import Parameters
 from mqlv_fem.fit.parameters.rig import in_experiment
 from mqlv_fem.fit.search.accuracy import LOOSEST, TIGHTEST, loosened, tolerances_of, unfelt_error
 from mqlv_fem.fit.search.predictions import Predictions, in_range
 from mqlv_fem.fit.search.priors import Penalty
+from mqlv_fem.fit.search.reduction import reduced
 from mqlv_fem.materials.material import Material
 
 if TYPE_CHECKING:
@@ -36,12 +40,16 @@ if TYPE_CHECKING:
 # or if solves have failed on it: cells that suit the guess may be too thin for the material that is found.
 _POOR_MESH = 0.1
 
+# The curves of each experiment.
+type Groups = Sequence[list[Observations]]
+
 
 class Meshed(NamedTuple):
     """The experiments on one set of meshes."""
 
     pool: ModelPool
     experiments: list[Predictor]
+    groups: Groups
 
 
 class Objective:
@@ -61,6 +69,7 @@ class Objective:
             groups.setdefault((curve.predictor, id(curve.case), curve.experiment), []).append(curve)
         self._groups, self._comm = list(groups.values()), comm
         self._cases = [group[0].case for group in self._groups if group[0].case]
+        self._quick_groups = [self._reduced(group) for group in self._groups]
         self._data = np.concatenate([curve.values for curve in curves])
         self._factors = np.concatenate([curve.factors for curve in curves])
         self._relative = np.concatenate([curve.factors / np.sqrt(curve.weight) for curve in curves])
@@ -95,7 +104,7 @@ class Objective:
         coarse = self._remeshed(point) if unsuited else self.coarse
         quick = self._predictions(coarse, point) if new_steps or coarse is not self.coarse else self._quick
         self.solves["accurate"] += len(quick.steps)
-        cases = self._cases_of(materials)
+        cases = _cases_of(self._groups, materials)
         judged = [loosened(case, error) for case in cases]
         tolerances = chain((case.time.tolerance for case in judged), repeat(0.0))
         triples = zip(coarse.experiments, quick.steps, tolerances, strict=False)
@@ -105,7 +114,9 @@ class Objective:
                 [partial(layout_for, case, coarse.pool.comm) for case in judged if remesh],
                 [partial(each.predict_accurately, each.own(materials), *how) for each, *how in triples],
             )
-            fine = self._meshed(cases, layouts, coarse, self._fine) if remesh else self._fine
+            fine = (
+                self._meshed(self._groups, materials, layouts, coarse, self._fine) if remesh else self._fine
+            )
         curves = quick.curves(point)
         refined = fine.pool.map(
             lambda index: (
@@ -170,7 +181,7 @@ class Objective:
 
     def trial(self, materials: Sequence[Material]) -> list[Array]:
         """Each curve, roughly, for materials that need not be a point's. Raises SolveError."""
-        pool, experiments = self.coarse
+        pool, experiments, _ = self.coarse
         rows = pool.map(
             lambda each: each.predict(own := each.own(materials), each.choose_steps(own)), experiments
         )
@@ -198,7 +209,7 @@ class Objective:
 
     def trial_strain(self, materials: Sequence[Material]) -> float:
         """The largest strain in such a trial."""
-        pool, experiments = self.coarse
+        pool, experiments, _ = self.coarse
         found = pool.map(
             lambda each: each.strains_reached(own := each.own(materials), each.choose_steps(own)), experiments
         )
@@ -234,24 +245,29 @@ class Objective:
                 self.curves, self.residual(point)[:rows], self.jacobian(point)[:rows]
             )
 
-    def _cases_of(self, materials: Sequence[Material]) -> list[Case]:
-        return [
-            with_materials(case, in_experiment(materials, group[0].experiment))
-            for case, group in zip(self._cases, self._groups, strict=False)
-        ]
+    def _reduced(self, group: list[Observations]) -> list[Observations]:
+        """The curves of an experiment, on as little of its specimen as will do."""
+        if (case := group[0].case) is None or not group[0].predictor.allows_symmetry:
+            return group
+        has_rig = bool(self.parameters.of_rig)
+        if (smaller := reduced(case, [curve.column for curve in group], has_rig)) is case:
+            return group
+        refuse_impossible(case, self._comm)
+        return [replace(curve, case=smaller) for curve in group]
 
     def _coarse(self, materials: Sequence[Material], *known: Meshed) -> Meshed:
-        cases = self._cases_of(materials)
-        layouts = [layout_for(case, self._comm, LOOSEST) for case in cases]
-        return self._meshed(cases, layouts, *known)
+        layouts = [layout_for(case, self._comm, LOOSEST) for case in _cases_of(self._quick_groups, materials)]
+        return self._meshed(self._quick_groups, materials, layouts, *known)
 
-    def _meshed(self, cases: Sequence[Case], layouts: Sequence["Layout"], *known: Meshed) -> Meshed:
-        """One of `known`, if it has these layouts."""
+    def _meshed(
+        self, groups: Groups, materials: Sequence[Material], layouts: Sequence["Layout"], *known: Meshed
+    ) -> Meshed:
+        """One of `known`, if it has these specimens and layouts."""
         for each in known:
-            if each.pool.layouts == layouts:
+            if each.pool.layouts == layouts and all(map(operator.is_, each.groups, groups)):
                 return each
-        pool = ModelPool(cases, layouts, self._comm, lambda: self.signals)
-        return Meshed(pool, [group[0].predictor(group, pool, at) for at, group in enumerate(self._groups)])
+        pool = ModelPool(_cases_of(groups, materials), layouts, self._comm, lambda: self.signals)
+        return Meshed(pool, [group[0].predictor(group, pool, at) for at, group in enumerate(groups)], groups)
 
     def _remeshed(self, point: Array) -> Meshed:
         with _as_a_failed_solve():
@@ -259,7 +275,7 @@ class Objective:
 
     def _predictions(self, meshed: Meshed, point: Array) -> Predictions:
         """On steps that suit `point`."""
-        materials, (pool, experiments) = self.parameters.materials(point), meshed
+        materials, (pool, experiments, _) = self.parameters.materials(point), meshed
         self.solves["quick"] += len(experiments)
         steps = pool.map(lambda each: each.choose_steps(each.own(materials)), experiments)
         old: Predictions | None = getattr(self, "_quick", None)
@@ -278,6 +294,14 @@ class Objective:
         for group, curves in zip(self._groups, by_experiment, strict=True):
             predictions |= dict(zip(group, curves, strict=True))
         return np.concatenate([predictions[curve] for curve in self.curves])
+
+
+def _cases_of(groups: Groups, materials: Sequence[Material]) -> list[Case]:
+    return [
+        with_materials(first.case, in_experiment(materials, first.experiment))
+        for first, *_ in groups
+        if first.case
+    ]
 
 
 def _baselines(parameters: Parameters, curves: Sequence[Observations]) -> Array:
