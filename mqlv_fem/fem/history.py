@@ -58,7 +58,7 @@ class Extremes(NamedTuple):
     def of(cls, state: PointState) -> "Extremes":
         found = (ctypes.c_double * 4)()
         history_loops(state.layout).extremes(ctypes.c_long(len(state)), address(state.columns), found)
-        return cls(found[0] == 0, *found[1:])
+        return cls(math.isfinite(found[0]), *found[1:])
 
 
 class MaterialHistory:

@@ -63,7 +63,8 @@ class Dissection:
         unknowns[: len(own)], unknowns[split : split + len(shared)] = own, shared
         place[own], place[shared] = np.arange(len(own)), split + np.arange(len(shared))
 
-        self._rows.append([len(own), len(shared), *(*children, NO_CHILD)[:2], *self._lengths])
+        displacements = len(own) - np.count_nonzero(self._is_pressure[own])
+        self._rows.append([len(own), displacements, len(shared), *(*children, NO_CHILD)[:2], *self._lengths])
         self._lists[0].append(unknowns)
         self._lists[1].append(place[given])
         factors = len(own) * (len(own) + (2 - self._symmetric) * len(shared))

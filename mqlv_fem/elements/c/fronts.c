@@ -7,8 +7,9 @@
  */
 
 typedef struct {
-    /* A child is a front, or ~cell, or NO_CHILD. `places` has, child by child, where its unknowns stand. */
-    int64_t own, shared, children[2], first_unknown, first_place, first_factor;
+    /* Its own unknowns begin with so many `displacements`.
+     * A child is a front, or ~cell, or NO_CHILD. `places` has, child by child, where its unknowns stand. */
+    int64_t own, displacements, shared, children[2], first_unknown, first_place, first_factor;
 } Front;
 
 typedef struct {
@@ -32,12 +33,12 @@ static real largest(const real *row, int count)
 }
 
 /* Gauss-Jordan on the rows [A B], in order. Returns the number of negative pivots. */
-static int invert(real *front, int own, int width)
+static int invert(real *front, int own, int displacements, int width)
 {
     const int stride = width * LANES;
     int negative = 0;
     real sizes[own];
-    EACH(p, own) {
+    for (int p = displacements; p < own; p++) {
         vec squares = {0};
         EACH(v, width) squares += VEC(front + p * stride, v) * VEC(front + p * stride, v);
         sizes[p] = 0;
@@ -47,7 +48,7 @@ static int invert(real *front, int own, int width)
     EACH(p, own) {
         real *restrict row = front + p * stride;
         /* A pressure mode that does no work, which very coarse meshes have, is set to zero. */
-        const int idle = fabs(row[p]) <= sizes[p] && largest(row + p, stride - p) <= sizes[p];
+        const int idle = p >= displacements && fabs(row[p]) <= sizes[p] && largest(row + p, stride - p) <= sizes[p];
         const real scale = idle ? 0 : 1 / row[p];
         negative += scale < 0 || idle;
         row[p] = 1;
@@ -109,7 +110,7 @@ int eliminate(const Tree *tree, int index, const real *cells, int size, int cell
         }
     }
     if (!own) return negative;
-    negative += invert(front, own, stride / LANES);
+    negative += invert(front, own, at->displacements, stride / LANES);
     for (real *C = lower; C < lower + shared * stride; C += 4 * stride) {
         int first = split;
         for (; first + 2 * LANES <= stride; first += 2 * LANES) subtract(C + first, C, front + first, own, stride, 2);

@@ -24,7 +24,7 @@ PURE static vec vector_log(vec x) { return EVERY_LANE(log(x[lane])); }
 /* Through the logarithm, which several powers of one base share, where that is finite. */
 PURE __attribute__((noinline)) static vec power(vec x, vec log_x, vec y)
 {
-    const mask finite = (mask)(log_x - log_x == 0);
+    const mask finite = (mask)(log_x > -INFINITY) & (mask)(log_x < INFINITY);
     int64_t all = -1;
     EACH(lane, LANES) all &= finite[lane];
     return all ? vector_exp(y * log_x) : EVERY_LANE(pow(x[lane], y[lane]));

@@ -60,20 +60,22 @@ void accept_step(long points, const real *old, const Series *series, const real 
     }
 }
 
-/* Of a trial state: zero unless a number is not finite, the least J, the largest J-hat, and the widest gap
- * between the two, as their ratio less one. */
+/* Of a trial state: a sum that is finite if every number is, the least J, the largest J-hat, and the
+ * widest gap between the two, as their ratio less one. */
 void extremes(long points, const real *state, real *found)
 {
-    vec zeros = {0};
-    real least = INFINITY, largest = 0, widest = 0, zero = 0;
+    vec sums = {0};
+    real least = INFINITY, largest = 0, widest = 0, sum = 0;
     for (long p = 0; p < points; p++, state += STATE) {
         const real J = state[VOLUMES], J_hat = state[VOLUMES + 1], gap = fabs(J / J_hat - 1);
-        UNROLLED(v, STATE / LANES) zeros += 0 * ((const loose_vec *)state)[v];
-        zeros += 0 * *(const loose_vec *)(state + STATE - LANES);
-        least = J < least ? J : least, largest = J_hat > largest ? J_hat : largest, widest = gap > widest ? gap : widest;
+        UNROLLED(v, STATE / LANES) sums += ((const loose_vec *)state)[v];
+        sums += *(const loose_vec *)(state + STATE - LANES);
+        least = J < least ? J : least;
+        largest = J_hat > largest ? J_hat : largest;
+        widest = gap > widest ? gap : widest;
     }
-    UNROLLED(lane, LANES) zero += zeros[lane];
-    found[0] = zero, found[1] = least, found[2] = largest, found[3] = widest;
+    UNROLLED(lane, LANES) sum += sums[lane];
+    found[0] = sum, found[1] = least, found[2] = largest, found[3] = widest;
 }
 
 /* For judging sizes and errors, a scalar counts as a spherical tensor. */
