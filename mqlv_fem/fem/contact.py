@@ -219,7 +219,9 @@ class ContactProblem:
     def _movable(self, obstacle: Obstacle, place: Placement, at: Configuration) -> Mask:
         """Nodes that no other condition holds against the obstacle."""
         dirichlet, movable = self._boundaries.dirichlet, np.ones(len(obstacle.nodes), dtype=bool)
-        rows = np.flatnonzero((dirichlet.free[obstacle.nodes] == 0).any(axis=1))
+        rows = np.flatnonzero(dirichlet.restricted[obstacle.nodes])
+        if not len(rows):
+            return movable
         normals = np.einsum("nij,nj->ni", obstacle.frames(place, at)[rows], place.normals[rows])
         free = np.einsum("ni,nij,nj->n", normals, dirichlet.projectors(at)[obstacle.nodes[rows]], normals)
         movable[rows] = free > 1e-2

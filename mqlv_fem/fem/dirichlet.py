@@ -26,6 +26,7 @@ _PARALLEL = 1e-6
 class Dirichlet:
     """`free` is 1 for each component along which a node moves with its own unknown, and otherwise 0.
 
+    A node is `restricted` if it has any 0.
     `shares` splits what is prescribed at a node, and the reaction there, among the conditions that meet.
     The `sole_holders` have all of it, at each of their nodes.
     """
@@ -70,6 +71,7 @@ class Dirichlet:
                     self.free[plate.surface.nodes[sliding], 0] = 1
                 else:
                     self._sliders.append((rigid, plate.surface.nodes[sliding], plate.rays[sliding]))
+        self.restricted = (self.free == 0).any(axis=1)
         self.frames_turn = bool(space.comm.allreduce(sum(len(nodes) for _, nodes, _ in self._sliders)))
         self.has_frames = self.frames_turn or bool(space.comm.allreduce(int(oblique.sum())))
 
@@ -96,6 +98,8 @@ class Dirichlet:
         return u
 
     def frames(self, loads: LoadFactors, driven: Array) -> Frames:
+        if not self._sliders:
+            return self._oblique
         parts = [self._oblique]
         for rigid, nodes, rays in self._sliders:
             frames = np.zeros((len(nodes), 3, 3))
@@ -127,9 +131,11 @@ class Dirichlet:
 
     def projectors(self, at: Configuration) -> Array:
         """For each node, the 3 × 3 projection on the directions in which it is free."""
-        projectors = self.free[:, :, None] * np.eye(3)
-        nodes, frames = self.frames(at.loads, at.driven)
-        projectors[nodes] = frames @ frames.transpose(0, 2, 1)
+        projectors = np.zeros((len(self.free), 3, 3))
+        projectors.reshape(-1, 9)[:, ::4] = self.free
+        if self.has_frames:
+            nodes, frames = self.frames(at.loads, at.driven)
+            projectors[nodes] = frames @ frames.transpose(0, 2, 1)
         return projectors
 
     def modes(self, at: Configuration) -> Array:

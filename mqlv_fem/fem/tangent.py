@@ -48,7 +48,7 @@ class Tangent(ABC):
         dirichlet, owned = problem.dirichlet, self.space.owned_nodes
         nodes, frames = dirichlet.frames(state.loads, state.driven)
         self._frames = nodes[nodes < owned], frames[nodes < owned]
-        self.projectors, self.restricted = dirichlet.projectors(state), (dirichlet.free == 0).any(axis=1)
+        self.projectors, self.restricted = dirichlet.projectors(state), dirichlet.restricted
         borders = Borders(problem, state) if problem.boundaries.driven_count else None
         if problem.drains and state.step.drainage:
             self.leaks = np.zeros(self.space.pressure_map.size_local)

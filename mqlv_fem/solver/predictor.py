@@ -38,20 +38,21 @@ class Predictor:
         The solutions are combined as best foretells a cubic in the loads, the time and the loads' integral.
         None if the loads turn a way that these steps have not been.
         """
-        times, moves = np.array([time, *self.times]), loads - loads[1]
-        steps = (times - times[1]) * (_DRIFT * (len(times) - 1) / (times[0] - times[-1]))
-        areas = np.cumsum(np.diff(steps)[:, None] * (moves[1:] + moves[:-1]) / 2, axis=0)
-        areas = np.vstack([0 * areas[:1], areas]) - areas[0]
-        linear = np.column_stack([moves, steps])
+        times, count = [time, *self.times], len(self.times) - 1
+        # The columns are the loads and the time, from those of the last step.
+        linear = np.empty((len(times), loads.shape[1] + 1))
+        moves, rate = loads - loads[1], _DRIFT * len(self.times) / (time - times[-1])
+        linear[:, :-1], linear[:, -1] = moves, [(each - times[1]) * rate for each in times]
+        areas = np.zeros(moves.shape)
+        areas[1:] = ((linear[1:, -1:] - linear[:-1, -1:]) * (moves[1:] + moves[:-1]) / 2).cumsum(axis=0)
         square = (linear[:, :, None] * linear[:, None, :]).reshape(len(times), -1)
         cube = (square[:, :, None] * linear[:, None, :]).reshape(len(times), -1)
-        terms = np.hstack([linear, areas, square, cube])
-        count = len(times) - 2
-        known = np.hstack([terms[2:], _SCATTER * np.eye(count)])
-        weights = np.linalg.lstsq(known.T, np.r_[terms[0], np.zeros(count)])[0]
-        if np.linalg.norm(weights @ moves[2:] - moves[0]) > 0.02 * np.linalg.norm(moves[0]) + 1e-5:
+        scatter = _SCATTER * np.eye(len(times), count, -2)
+        terms = np.concatenate([linear, areas - areas[1], square, cube, scatter], axis=1)
+        weights = np.linalg.lstsq(terms[2:].T, terms[0])[0]
+        if math.hypot(*(weights.dot(moves[2:]) - moves[0])) > 0.02 * math.hypot(*moves[0]) + 1e-5:
             return None
-        return self.solutions[0] + weights @ (np.array(self.solutions[1:]) - self.solutions[0])
+        return np.dot([1 - math.fsum(weights), *weights], self.solutions)
 
     def guess(
         self, time: float, clock: Callable[[Array], Array] | None = None, since: float = 0.0

@@ -87,7 +87,7 @@ class StepError:
 
     def tightening(self) -> float:
         """A factor on Newton's tolerance, lest its noise pass for curvature where the strain is small."""
-        return min(_least_share(math.hypot(*self.peaks[:6])) / 0.03, 1.0) ** 1.5
+        return min(_least_share(math.hypot(*self.peaks[:6].tolist())) / 0.03, 1.0) ** 1.5
 
     def note_accepted(self) -> None:
         pairs = zip(self._histories, self._weights, strict=True)
@@ -134,7 +134,7 @@ class StepError:
         whole = math.hypot(*sizes)
         if whole < 1e-13:
             return 0.0
-        relaxed_share = self.peaks[6] / math.hypot(*self.peaks[:6]) if self.peaks[6] > 1e-13 else 1.0
+        relaxed_share = self.peaks[6] / math.hypot(*self.peaks[:6].tolist()) if self.peaks[6] > 1e-13 else 1.0
         floor = max(whole * _least_share(whole), _ROUND_OFF / self.problem.case.time.tolerance)
         return float((errors / np.maximum(sizes, floor)).max() / relaxed_share)
 

@@ -291,7 +291,7 @@ class TimeStepper:
         earlier = max(now - last_dt, self.schedule.last_corner(now))
         ahead, present, behind = self._relative_loads(time, [now, earlier])
         old, new = (present - behind) / last_dt, (ahead - present) / (time - now)
-        return float(np.clip(old @ new / (old @ old), -3, 3)) if old @ old else 1.0
+        return min(max(float(old.dot(new) / square), -3), 3) if (square := old.dot(old)) else 1.0
 
     def _relative_loads(self, time: float, past: list[float]) -> Array:
         """In peak values, at the end of a step to `time` and at `past` times since the last corner."""

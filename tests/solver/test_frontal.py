@@ -64,6 +64,7 @@ def test_a_pressure_that_does_no_work_is_left_at_zero():
     case = mq.Case(SECTION, elastic(**FIRM), GLUED, mq.Time(1, steps=[1]), mesh=mq.Mesh(size=0.02))
     problem, state = solved(case)
     problem.dirichlet.free[np.setdiff1d(range(len(state.u)), problem.space.cell_nodes[:, -1])] = 0
+    problem.dirichlet.restricted[:] = True
     solver, matrix = both(problem, state)
     load = matrix @ np.random.default_rng(0).normal(size=len(matrix))
     found = solver.solve(load, 0)

@@ -154,8 +154,8 @@ def _clipped(simplices: Array, levels: Array) -> Array:
 
 
 def _ordered(corners: Array, levels: Array) -> tuple[Array, Array]:
-    order = levels.argsort(axis=1)
-    return np.take_along_axis(corners, order[:, :, None], axis=1), np.take_along_axis(levels, order, axis=1)
+    order = np.arange(len(levels))[:, None], levels.argsort(axis=1)
+    return corners[order], levels[order]
 
 
 def _between(corners: Array, levels: Array, edges: list[tuple[int, int]]) -> Array:

@@ -17,7 +17,7 @@ def rasterised(corners: Array, shape: tuple[int, int]) -> NDArray[np.float32]:
     """
     image = np.zeros((corners.shape[2] - 2, *shape), dtype=np.float32)
     image[0] = -np.inf
-    by_row = np.take_along_axis(corners, corners[:, :, 1].argsort(axis=1)[:, :, None], axis=1)
+    by_row = corners[np.arange(len(corners))[:, None], corners[:, :, 1].argsort(axis=1)]
     by_row, (count, _, width) = np.ascontiguousarray(by_row, np.float64), corners.shape
     compiled_files("raster.c").paint(
         ctypes.c_long(count), width, address(by_row), *map(int, shape), address(image)
