@@ -26,7 +26,9 @@ _PARALLEL = 1e-6
 class Dirichlet:
     """`free` is 1 for each component along which a node moves with its own unknown, and otherwise 0.
 
+    A node is `restricted` if it has any 0.
     `shares` splits what is prescribed at a node, and the reaction there, among the conditions that meet.
+    The `sole_holders` have all of it, at each of their nodes.
     """
 
     def __init__(self, space: Space, conditions: Sequence[Condition], driven_count: int) -> None:
@@ -46,6 +48,7 @@ class Dirichlet:
             total[rows[each]] += held
         inverse = np.linalg.pinv(total, rcond=_PARALLEL, hermitian=True) if len(total) else total
         self.shares = {each: inverse[rows[each]] @ held for each, held in self.held.items()}
+        self.sole_holders = {each for each, share in self.shares.items() if (share == np.eye(3)).all()}
         self.overlap = bool(space.comm.allreduce(int((np.linalg.eigvalsh(total) > 1 + _PARALLEL).sum())))
 
         projectors = np.eye(3) - inverse @ total
@@ -63,7 +66,12 @@ class Dirichlet:
                 # Another condition that acts along the ray stops the sliding.
                 others = np.einsum("nij,nj->ni", total[rows[plate]] - self.held[plate], plate.rays)
                 sliding = plate.rays.any(axis=1) & (np.abs(others).max(axis=1, initial=0) <= 1e-5)
-                self._sliders.append((rigid, plate.surface.nodes[sliding], plate.rays[sliding]))
+                if space.kinematics.axisymmetric:
+                    # A section's rays are its first axis, however the plate turns.
+                    self.free[plate.surface.nodes[sliding], 0] = 1
+                else:
+                    self._sliders.append((rigid, plate.surface.nodes[sliding], plate.rays[sliding]))
+        self.restricted = (self.free == 0).any(axis=1)
         self.frames_turn = bool(space.comm.allreduce(sum(len(nodes) for _, nodes, _ in self._sliders)))
         self.has_frames = self.frames_turn or bool(space.comm.allreduce(int(oblique.sum())))
 
@@ -72,7 +80,11 @@ class Dirichlet:
         if (key := loads.tobytes() + driven.tobytes()) != self._last[0]:
             u = np.zeros(self.free.shape)
             for each, share in self.shares.items():
-                if (values := each.displacement(loads, driven)) is not None:
+                if (values := each.displacement(loads, driven)) is None:
+                    continue
+                if each in self.sole_holders:
+                    u[each.surface.nodes] = values
+                else:
                     u[each.surface.nodes] += np.einsum("nij,nj->ni", share, values)
             u.flags.writeable = False
             self._last = key, u
@@ -86,6 +98,8 @@ class Dirichlet:
         return u
 
     def frames(self, loads: LoadFactors, driven: Array) -> Frames:
+        if not self._sliders:
+            return self._oblique
         parts = [self._oblique]
         for rigid, nodes, rays in self._sliders:
             frames = np.zeros((len(nodes), 3, 3))
@@ -117,9 +131,11 @@ class Dirichlet:
 
     def projectors(self, at: Configuration) -> Array:
         """For each node, the 3 × 3 projection on the directions in which it is free."""
-        projectors = self.free[:, :, None] * np.eye(3)
-        nodes, frames = self.frames(at.loads, at.driven)
-        projectors[nodes] = frames @ frames.transpose(0, 2, 1)
+        projectors = np.zeros((len(self.free), 3, 3))
+        projectors.reshape(-1, 9)[:, ::4] = self.free
+        if self.has_frames:
+            nodes, frames = self.frames(at.loads, at.driven)
+            projectors[nodes] = frames @ frames.transpose(0, 2, 1)
         return projectors
 
     def modes(self, at: Configuration) -> Array:

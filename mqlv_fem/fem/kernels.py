@@ -1,7 +1,7 @@
 """The compiled form on the cells of a mesh: its residual, and its state and derivative at each point."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,8 @@ from mqlv_fem.fem.sites import Sites
 from mqlv_fem.materials.material import Material
 
 
-@dataclass(frozen=True)
-class KernelInput:
-    """The local displacements and pressures, and each material's constants and known values."""
+class KernelInput(NamedTuple):
+    """The local displacements and pressures, and each material's constants and known values, as doubles."""
 
     u: Array
     pressures: Array
@@ -80,7 +79,7 @@ class Kernels:
         for loops, law, fields in self._each_material(given):
             if only is not None:
                 fields[1] = fields[1][np.repeat(only[loops.cells], len(self._space.points))]
-                loops = self._on(law, loops.cells[only[loops.cells]])
+                loops = loops.on(loops.cells[only[loops.cells]])
             for start in range(0, len(loops.cells), chunk):
                 rows = slice(start, start + chunk)
                 yield loops.cells[rows], loops.tabulate(law.form.tangent, fields, rows)
