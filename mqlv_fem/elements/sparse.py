@@ -56,6 +56,13 @@ def _global_numbers(comm: MPI.Comm, index_map: dolfinx.common.IndexMap, block: i
     return PETSc.LGMap().create(numbers, block, comm)
 
 
+def python_matrix(comm: MPI.Comm, sizes: Sequence[tuple[int, int | None]], context: object) -> PETSc.Mat:
+    """One that holds no entries. `context` multiplies."""
+    matrix = PETSc.Mat().createPython(sizes, context, comm)
+    matrix.setUp()
+    return matrix
+
+
 def add_blocks(matrix: PETSc.Mat, rows: Dofs, columns: Dofs, values: Array) -> None:
     if len(rows):
         given = map(np.ascontiguousarray, (rows, columns, values.reshape(len(rows), -1)))

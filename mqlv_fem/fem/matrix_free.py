@@ -6,7 +6,7 @@ from petsc4py import PETSc
 from mqlv_fem.core.arrays import Array, Indices
 from mqlv_fem.elements.point_operator import FROM_P, FROM_U, ROUGH, TO_P, TO_U, PointOperator
 from mqlv_fem.elements.space import Space
-from mqlv_fem.elements.sparse import Dofs, add_blocks, summed_blocks
+from mqlv_fem.elements.sparse import Dofs, add_blocks, python_matrix, summed_blocks
 from mqlv_fem.fem.tangent import Tangent
 
 
@@ -110,6 +110,4 @@ def _shell(space: Space, product: _Product) -> PETSc.Mat:
         )
         for u, p in ((TO_U, TO_P), (FROM_U, FROM_P))
     ]
-    shell = PETSc.Mat().createPython(sizes, product, space.comm)
-    shell.setUp()
-    return shell
+    return python_matrix(space.comm, sizes, product)

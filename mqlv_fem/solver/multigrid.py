@@ -13,11 +13,12 @@ from petsc4py import PETSc
 from mqlv_fem.case.boundaries.contact.contact_set import Springs
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.core.ranks import root_first
-from mqlv_fem.elements.sparse import Dofs, add_blocks, sparse_matrix
+from mqlv_fem.elements.sparse import Dofs, add_blocks, python_matrix, sparse_matrix
 from mqlv_fem.fem.matrix_free import MatrixFreeTangent
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
 from mqlv_fem.fem.tangent import add_identity
+from mqlv_fem.solver.interpolation import Interpolation
 from mqlv_fem.solver.ksp import KspSolver
 from mqlv_fem.solver.lubrication import lubrication_for
 from mqlv_fem.solver.options import Options
@@ -68,18 +69,16 @@ class IterativeSolver(KspSolver):
         root_first(problem.comm, sweep_loops)
         self._smoother = Smoother(self.tangent)
         space = problem.space
-        self._cell_vertices = space.vertices.dofmap.list
-        vertices = (space.vertices.dofmap.index_map, self._cell_vertices, 3)
+        vertices = (space.vertices.dofmap.index_map, space.vertices.dofmap.list, 3)
         pressures = (space.pressure_map, space.cell_pressures, 1)
         self._coarse, self._schur = (
             sparse_matrix(space.comm, vertices, vertices),
             sparse_matrix(space.comm, pressures, pressures),
         )
         self._swept = None if problem.stiff_moduli else SweptMatrix()
-        self._vertex_nodes = np.zeros(vertices[0].size_local + vertices[0].num_ghosts, dtype=np.int32)
-        self._vertex_nodes[self._cell_vertices] = space.cell_nodes[:, : self._cell_vertices.shape[1]]
-        self._owned_vertex_nodes = self._vertex_nodes[: vertices[0].size_local]
-        self._interpolation: PETSc.Mat | None = None
+        self._interpolation = Interpolation(space)
+        self._sweeps: PETSc.KSP | None = None
+        self._owned_vertex_nodes = self._interpolation.vertex_nodes[: vertices[0].size_local]
         self._lubrication, self._stiff_parts = lubrication_for(problem, self.tangent), None
         if problem.stiff_moduli:
             # It needs SciPy, which is slow to load.
@@ -91,11 +90,12 @@ class IterativeSolver(KspSolver):
         self.ksp.setOperators(self.tangent.whole, self._blocks)
 
     def _assemble(self, problem: Problem, state: State) -> None:
-        self._frames_turn, self._contrast = problem.dirichlet.frames_turn, problem.moduli.max()
+        self._contrast = problem.moduli.max()
         on_pressures = [self._schur, *([self._lubrication.matrix] if self._lubrication else [])]
         for matrix in (self._coarse, *on_pressures):
             matrix.zeroEntries()
         self.tangent.assemble(problem, state, self._add_cells)
+        self._interpolation.restrict(self.tangent.restricted, self.tangent.projectors)
         self.tangent.add_linear_stiffness(self._coarse)
         if state.step.springs:
             self._add_springs(state.step.springs)
@@ -116,10 +116,10 @@ class IterativeSolver(KspSolver):
         matrices = np.zeros((self.space.owned_nodes, 3, 3))
         for springs in every:
             matrices[springs.nodes] += springs.matrices
-        nodes, vertices, weights = self._vertex_weights(np.flatnonzero(matrices.any(axis=(1, 2))))
+        nodes, vertices, weights = self._interpolation.weights(np.flatnonzero(matrices.any(axis=(1, 2))))
         at, shares = vertices[:, None], weights[:, None, None] * matrices[nodes]
         add_blocks(
-            self._coarse, at, at, self.tangent.projected(self._vertex_nodes[at], shares[:, None, :, None])
+            self._coarse, at, at, self.tangent.projected(self._interpolation.vertex_nodes[at], shares[:, None, :, None])
         )
 
     def _add_cells(self, cells: Dofs, derivatives: Array) -> None:
@@ -187,31 +187,28 @@ class IterativeSolver(KspSolver):
             self._cycle = self._cycle.getCompositePC(0)
         if self._cycle.getType() == "mg":
             self._cycle.setMGLevels(2)
-            self._cycle.setMGInterpolation(1, self._interpolate())
-            self._cycle.getMGSmoother(1).setOperators(self.tangent.rough_uu, self._smoother.matrix)
+            sizes = self.tangent.uu.getSizes()[0], self._coarse.getSizes()[0]
+            self._cycle.setMGInterpolation(1, python_matrix(self.space.comm, sizes, self._interpolation))
+            self._sweeps = self._cycle.getMGSmoother(1)
+            self._sweeps.setOperators(self.tangent.rough_uu, self._smoother.matrix)
             products = self._coarse
             if self._swept:
-                products = PETSc.Mat().createPython(products.getSizes(), self._swept, self.space.comm)
-                products.setUp()
+                products = python_matrix(self.space.comm, products.getSizes(), self._swept)
             self._cycle.getMGCoarseSolve().setOperators(products, self._coarse)
             self._cycle.setFromOptions()
-            sweeps = self._cycle.getMGSmoother(1)
-            sweeps.setFromOptions()
-            if sweeps.getPC().getType() == "python":
-                sweeps.getPC().setPythonContext(IncompleteFactors())
+            self._sweeps.setFromOptions()
+            if self._sweeps.getPC().getType() == "python":
+                self._sweeps.getPC().setPythonContext(IncompleteFactors())
 
     def _set_up(self) -> None:
-        if self._interpolation and self._frames_turn:
-            self._cycle.setMGInterpolation(1, self._interpolate())
-            self._cycle.setMGRestriction(1, self._interpolation)
         super()._set_up()
         # Inner solvers read their options when first set up, so that must be now.
         if self.ksp.getPC().getType() == "fieldsplit":
             for inner in self.ksp.getPC().getFieldSplitSubKSP():
                 inner.setUp()
                 inner.getPC().setUpOnBlocks()
-        if self._interpolation:
-            self._smoother.damp(self._cycle.getMGSmoother(1))
+        if self._sweeps:
+            self._smoother.damp(self._sweeps)
 
     def _iterate(self, tolerance: float) -> None:
         needed = max(tolerance / self._contrast, 1e-11) if self._stiff_parts else tolerance
@@ -227,35 +224,6 @@ class IterativeSolver(KspSolver):
         self.tangent.whole.mult(self._found, self._given)
         left = residual - self.tangent.from_cartesian(self._given.array_r.copy())
         return self.space.comm.allreduce(self.tangent.rows.T @ fields + self._responses.T @ left)
-
-    def _vertex_weights(self, nodes: np.ndarray) -> tuple[np.ndarray, Dofs, Array]:
-        """Linear interpolation to some owned nodes: (node, vertex, weight) for each pair."""
-        space = self.space
-        weights = space.linear_element.tabulate(0, space.element.points)[0, :, :, 0]
-        places = np.empty(len(space.X), np.intp)
-        places[space.cell_nodes.ravel()] = np.arange(space.cell_nodes.size)
-        cells, local = np.divmod(places[nodes], space.cell_nodes.shape[1])
-        rows, corners = np.nonzero(weights[local] > 1e-12)
-        return nodes[rows], self._cell_vertices[cells[rows], corners], weights[local[rows], corners]
-
-    def _interpolate(self) -> PETSc.Mat:
-        """From the free directions of the vertices to the nodes."""
-        space, vertex_map = self.space, self.space.vertices.dofmap.index_map
-        nodes, vertices, weights = self._vertex_weights(np.arange(space.owned_nodes))
-        blocks = weights[:, None, None] * self.tangent.projectors[self._vertex_nodes[vertices]]
-        pairs, row, column = np.nonzero(blocks)
-        rows = 3 * nodes[pairs] + row
-        columns = 3 * vertex_map.local_to_global(vertices[pairs]) + column
-        order = np.lexsort((columns, rows))
-        starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=space.nodal_size))].astype(PETSc.IntType)
-        matrix = PETSc.Mat().createAIJ(
-            ((space.nodal_size, None), (3 * vertex_map.size_local, None)),
-            3,
-            csr=(starts, columns[order].astype(PETSc.IntType), blocks[pairs, row, column][order]),
-            comm=space.comm,
-        )
-        self._interpolation = matrix
-        return matrix
 
     def _attach_rigid_modes(self) -> None:
         space = self.space

@@ -94,7 +94,7 @@ class GaussSeidel:
 
     def setUp(self, pc: PETSc.PC) -> None:
         operator, matrix = pc.getOperators()
-        if type(self) is GaussSeidel and operator.getType() == "python" and isinstance(swept := operator.getPythonContext(), SweptMatrix):
+        if operator.getType() == "python" and isinstance(swept := operator.getPythonContext(), SweptMatrix):
             self._factors = swept.factors
         else:
             self._factors.take(matrix)
