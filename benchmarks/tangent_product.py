@@ -35,7 +35,9 @@ def measure(cell: str, size: float) -> None:
     operator, (x, y) = PointOperator(space, True, np.float32), np.ones((2, space.field_size))
     data = operator.table.view(np.float32)
     data[:] = np.random.default_rng(0).random(len(data))
-    product, reading = least_times(lambda: operator.multiply(FROM_U | FROM_P | TO_U | TO_P, x, y), data.view(np.int32).max)
+    product, reading = least_times(
+        lambda: operator.multiply(FROM_U | FROM_P | TO_U | TO_P, x, y), data.view(np.int32).max
+    )
     print(
         f"{cell}: {len(x):,} unknowns, {data.nbytes / len(x):.0f} bytes and "
         f"{1e9 * product / len(x):.1f} ns for each; reading takes {1e9 * reading / len(x):.1f} ns; "

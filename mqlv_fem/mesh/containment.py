@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from mqlv_fem.core.arrays import Array, Indices, Mask
 from mqlv_fem.errors import InputError
-from mqlv_fem.mesh.mesh_data import MeshData
+from mqlv_fem.mesh.mesh_data import MeshData, lagrange_element
 from mqlv_fem.mesh.quality import describe_point
 
 _CELLS_AT_ONCE = 2**16
@@ -24,13 +24,15 @@ class Containment:
         self._mesh = mesh
         self._middle = mesh.element.points.mean(axis=0)
         self._centres, self._radii = np.empty((len(mesh.cells), 3)), np.empty(len(mesh.cells))
+        linear = lagrange_element(mesh.cell_type, 1).tabulate(0, mesh.element.points)[0, :, :, 0]
         for start in range(0, len(mesh.cells), _CELLS_AT_ONCE):
             part = slice(start, start + _CELLS_AT_ONCE)
             nodes = mesh.points[mesh.cells[part]]
             self._centres[part] = nodes.mean(axis=1)
-            self._radii[part] = np.linalg.norm(nodes - self._centres[part, None], axis=2).max(axis=1)
-        # A curved cell may bulge past its nodes.
-        self._radii *= 1.001 if mesh.degree == 1 else 1.2
+            radii = np.linalg.norm(nodes - self._centres[part, None], axis=2).max(axis=1)
+            # A curved cell may bulge past its nodes, by no more than twice what they stray from a straight one.
+            strays = np.linalg.norm(nodes - linear @ nodes[:, : linear.shape[1]], axis=2).max(axis=1)
+            self._radii[part] = np.minimum(1.001 * radii + 2 * strays, 1.2 * radii)
 
     def inside(self, points: Array) -> Mask:
         return self.cells_at(points) >= 0

@@ -53,11 +53,15 @@ class Interpolation:
         self._project()
         self._exchanged.scatter_forward()
         added.copy(y)
-        self._loops.add_to_nodes(self._means, self._space.owned_nodes, address(self._values), address(y.array))
+        self._loops.add_to_nodes(
+            self._means, self._space.owned_nodes, address(self._values), address(y.array)
+        )
 
     def multTranspose(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._values[:] = 0
-        self._loops.add_to_vertices(self._means, self._space.owned_nodes, address(x.array_r), address(self._values))
+        self._loops.add_to_vertices(
+            self._means, self._space.owned_nodes, address(x.array_r), address(self._values)
+        )
         self._exchanged.scatter_reverse(dolfinx.la.InsertMode.add)
         self._project()
         y.array_w.reshape(-1, 3)[:] = self._owned

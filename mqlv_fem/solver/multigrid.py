@@ -18,6 +18,7 @@ from mqlv_fem.fem.matrix_free import MatrixFreeTangent
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
 from mqlv_fem.fem.tangent import add_identity
+from mqlv_fem.solver.gmres import Gmres
 from mqlv_fem.solver.interpolation import Interpolation
 from mqlv_fem.solver.ksp import KspSolver
 from mqlv_fem.solver.lubrication import lubrication_for
@@ -48,13 +49,18 @@ _SINGLE_PRECISION: Options = {
     "mg_coarse_mg_levels_pc_type": "python",
     "mg_coarse_mg_levels_pc_python_type": f"{GaussSeidel.__module__}.{GaussSeidel.__name__}",
 }
-_BESIDE_STIFF_PARTS: Options = {"ksp_gmres_restart": 100, "ksp_max_it": 500}
+_BESIDE_STIFF_PARTS: Options = {
+    "ksp_type": "gmres",
+    "ksp_gmres_restart": 100,
+    "ksp_max_it": 500,
+    "pc_fieldsplit_schur_fact_type": "upper",
+}
 # The ranks' parts overlap, or the iterations would grow with their number.
 _PRESSURE: Options = {"ksp_type": "preonly", "pc_type": "asm", "sub_pc_type": "ilu"}
 # For a matrix on the pressures that holds a Laplacian. It has at most a twelfth of the unknowns.
 _FACTORISED: Options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 # 2.5 is exact for a plane wave in an isotropic solid. Modes at a free surface are up to three times as soft.
-_SCHUR_SCALE = 4.0
+_SCHUR_SCALE = 3.0
 
 
 class IterativeSolver(KspSolver):
@@ -119,7 +125,10 @@ class IterativeSolver(KspSolver):
         nodes, vertices, weights = self._interpolation.weights(np.flatnonzero(matrices.any(axis=(1, 2))))
         at, shares = vertices[:, None], weights[:, None, None] * matrices[nodes]
         add_blocks(
-            self._coarse, at, at, self.tangent.projected(self._interpolation.vertex_nodes[at], shares[:, None, :, None])
+            self._coarse,
+            at,
+            at,
+            self.tangent.projected(self._interpolation.vertex_nodes[at], shares[:, None, :, None]),
         )
 
     def _add_cells(self, cells: Dofs, derivatives: Array) -> None:
@@ -138,14 +147,14 @@ class IterativeSolver(KspSolver):
     def _default_options(self) -> Options:
         options: Options = {
             # Preconditioned from the left, so that the norm tested is near that of the error.
-            "ksp_type": "gmres",
-            "ksp_gmres_restart": 30,
+            "ksp_type": "python",
+            "ksp_python_type": f"{Gmres.__module__}.{Gmres.__name__}",
             "ksp_max_it": 200,
             # Each solve asks for its own tolerance, unless this is tighter.
             "ksp_rtol": 0.99,
             "pc_type": "fieldsplit",
             "pc_fieldsplit_type": "schur",
-            "pc_fieldsplit_schur_fact_type": "upper",
+            "pc_fieldsplit_schur_fact_type": "lower",
         }
         cycle = _MULTIGRID if self._stiff_parts else _MULTIGRID | _SINGLE_PRECISION
         if self._stiff_parts:

@@ -16,7 +16,7 @@ from mqlv_fem.solver.options import petsc_options
 
 # A cell is thin in its shortest direction if that is this many times shorter than its longest. A plane costs
 # three times as much as a line, so the second direction must be shorter by more.
-_THIN, _ALSO_THIN = 3, 8
+_THIN, _ALSO_THIN = 2, 6
 # A sweep is stable up to 2, and a few steps find the largest eigenvalue to about a tenth.
 _DAMPING, _PROBING_STEPS = 1.6, 7
 
@@ -26,10 +26,15 @@ class Smoother:
         self._tangent, space = tangent, tangent.space
         kinds = _thin_directions(space)
         self._parts = [
-            (np.flatnonzero(kinds == kind).astype(np.int32), _groups(space, kind)) for kind in set(kinds.tolist())
+            (np.flatnonzero(kinds == kind).astype(np.int32), _groups(space, kind))
+            for kind in set(kinds.tolist())
         ]
-        rows = [space.cell_nodes[cells][:, groups].reshape(-1, groups.shape[1]) for cells, groups in self._parts]
-        rows = [each for each in rows if each.shape[1] > 1] + [np.arange(len(space.X), dtype=np.int32)[:, None]]
+        rows = [
+            space.cell_nodes[cells][:, groups].reshape(-1, groups.shape[1]) for cells, groups in self._parts
+        ]
+        rows = [each for each in rows if each.shape[1] > 1] + [
+            np.arange(len(space.X), dtype=np.int32)[:, None]
+        ]
         layout = space.node_map, [row for each in rows for row in each], 3
         self.matrix = sparse_matrix(space.comm, layout, layout, "baij")
         tangent.take_diagonal_from(self.matrix)

@@ -48,10 +48,10 @@ KILLED = """
 import os, sys
 import mqlv_fem as mq
 from mqlv_fem.study.output import checkpoint
-write, save = checkpoint.Checkpoints.write, checkpoint._save
+write, save = checkpoint.Checkpoints.write, checkpoint.save_arrays
 def doomed(self, stepper, *rest):
     if stepper.clock.time >= float(sys.argv[3]):
-        checkpoint._save = lambda file, **arrays: (file.write_bytes(b"torn"), os.kill(os.getpid(), 9))
+        checkpoint.save_arrays = lambda file, **arrays: (file.write_bytes(b"torn"), os.kill(os.getpid(), 9))
     write(self, stepper, *rest)
 checkpoint.Checkpoints.write = doomed
 mq.run(mq.load_case(sys.argv[1]), sys.argv[2], resume=sys.argv[4] != "0", progress=True)

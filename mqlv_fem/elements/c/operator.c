@@ -195,7 +195,7 @@ INLINE void multiply_cells(const struct operator *op, int parts)
         const int32_t *nodes = op->nodes + batch * NODES * LANES;
         const int32_t *pressures = op->pressures + batch * CORNERS * LANES;
         const struct batch *next = op->table + batch + 1;
-        struct stream ahead = {(const char *)(parts & FROM_U ? next->leading[0] : next->couplings[0]), NODES / 9};
+        struct stream ahead = {(const char *)(parts & FROM_U && parts & TO_U ? next->leading[0] : next->couplings[0]), NODES / 9};
         if (parts & FROM_U) {
             EACH(a, NODES) fetch(&ahead), gather(op->u, nodes + a * LANES, nodal + a);
             EACH(i, 3) ahead.next = gradient(nodal + i * NODES, at + 3 * i, ahead.next);
@@ -206,7 +206,7 @@ INLINE void multiply_cells(const struct operator *op, int parts)
                 interpolate_linear(derivative(k), corners + first_corner(k), at + k, FIELDS);
         }
         EACH(q, POINTS) {
-            if (parts & FROM_U) fetch(&ahead), fetch(&ahead);
+            if (parts & FROM_U && parts & TO_U) fetch(&ahead), fetch(&ahead);
             multiply_at_point(parts, op->table + batch, q, at + q * FIELDS);
         }
         if (parts & TO_U) {
@@ -229,7 +229,7 @@ void multiply(const struct operator *op, int parts)
     if (parts & TO_U) memset(op->forces, 0, op->local_nodes * sizeof(padded));
     if (parts & TO_P) memset(op->constraints, 0, op->local_pressures * sizeof(real));
     if (parts == (FROM_U | TO_U | ROUGH)) multiply_cells(op, FROM_U | TO_U | ROUGH);
-    else if (parts == (FROM_P | TO_U)) multiply_cells(op, FROM_P | TO_U);
+    else if (parts == (FROM_U | TO_P)) multiply_cells(op, FROM_U | TO_P);
     else if (parts == (FROM_U | FROM_P | TO_U | TO_P)) multiply_cells(op, FROM_U | FROM_P | TO_U | TO_P);
     else multiply_cells(op, parts);
 }

@@ -5,6 +5,7 @@ other default meshes can still go on. A checkpoint exists once manifest.json nam
 is replaced last, in one step.
 """
 
+import itertools
 import json
 import math
 import shutil
@@ -20,9 +21,8 @@ import numpy as np
 from mqlv_fem.case.case import Case
 from mqlv_fem.case.columns import nominal_factors, with_nominal
 from mqlv_fem.case.fingerprint import fingerprint, first_difference
-from mqlv_fem.core.arrays import Array
-from mqlv_fem.core.files import replacing, sync_folder, write_json
-from mqlv_fem.core.heap import make_room
+from mqlv_fem.core.arrays import Array, Indices
+from mqlv_fem.core.files import sync_folder, write_json
 from mqlv_fem.core.ranks import on_root, together
 from mqlv_fem.errors import InputError
 from mqlv_fem.fem.coefficients import MaterialStep
@@ -32,6 +32,7 @@ from mqlv_fem.mesh.mesh_data import MeshData
 from mqlv_fem.mesh.mesh_tags import MeshTags, TaggedMesh
 from mqlv_fem.solver.time_stepping import Clock, TimeStepper
 from mqlv_fem.study.meshing.tagging import with_probes
+from mqlv_fem.study.output.stored_arrays import InPieces, save_arrays
 from mqlv_fem.study.output.stored_contact import contact_arrays, contact_settings, restored_contact
 from mqlv_fem.study.output.stored_points import (
     fluid_settings,
@@ -43,6 +44,7 @@ from mqlv_fem.study.output.stored_points import (
 
 # Version 1 has no contact. Versions 1 and 2 keep the history in unnamed columns.
 FORMAT_VERSION = 3
+_CELLS_AT_ONCE = 2048
 
 
 class Checkpoints:
@@ -64,7 +66,10 @@ class Checkpoints:
         tangent = stepper.newton.linearised_at if stepper.newton.lost_iterations < math.inf else None
         tangent = None if tangent and tangent.step.springs else tangent
         solutions = [stepper.x, *stepper.predictor.solutions, *([tangent.x] if tangent else [])]
-        arrays = {"cells": problem.space.original_cells, "solutions": _by_cell(problem, solutions)}
+        arrays: dict[str, Any] = {
+            "cells": problem.space.original_cells,
+            "solutions": _by_cell(problem, solutions),
+        }
         for index, own in enumerate(problem.space.material_cells):
             arrays[f"cells_{index}"] = problem.space.original_cells[own]
         arrays |= {each.key: each.values for each in point_arrays(stepper, tangent.step if tangent else None)}
@@ -79,8 +84,8 @@ class Checkpoints:
             if not last:
                 sync_folder(self.folder.parent)
                 mesh, tags = self._tagged.mesh, self._tagged.tags.table()
-                _save(self.folder / "mesh.npz", points=mesh.points, cells=mesh.cells, labels=tags)
-            _save(
+                save_arrays(self.folder / "mesh.npz", points=mesh.points, cells=mesh.cells, labels=tags)
+            save_arrays(
                 state / "rows.npz",
                 rows=np.array(rows),
                 driven=[x[problem.space.field_size :] for x in solutions],
@@ -123,7 +128,7 @@ class Checkpoints:
                 "switches": [[time, list(own.items())] for time, own in problem.load_history.reached.items()],
                 "reached": None if stepper.reached is None else list(stepper.reached.items()),
             }
-            together(comm, lambda: _save(state / f"rank-{comm.rank}.npz", **arrays))
+            together(comm, lambda: save_arrays(state / f"rank-{comm.rank}.npz", **arrays))
             on_root(comm, lambda: write_json(self.folder / "manifest.json", manifest, durable=True))
             self.manifest = manifest
         finally:
@@ -193,7 +198,7 @@ class Checkpoints:
             files = [stack.enter_context(np.load(state / f"rank-{n}.npz")) for n in range(manifest["ranks"])]
             for stored in files:
                 here, there = _common(space.original_cells, stored["cells"])
-                local[:, entries[here]] = stored["solutions"][:, there] / _units(problem)[here]
+                local[:, entries[here]] = stored["solutions"][:, there] / _units(problem, here)
                 for each in point_arrays(stepper, step):
                     cells = space.original_cells[space.material_cells[each.material]]
                     here, there = _common(cells, stored[f"cells_{each.material}"])
@@ -291,26 +296,27 @@ def _loads_so_far(problem: Problem, time: float) -> list[list[float]]:
     return [[each.before(at) for at in times] for each in curves if each.has_function]
 
 
-def _save(file: Path, **arrays: Any) -> None:
-    with replacing(file, durable=True) as stream:
-        np.savez(stream, **arrays)
+def _by_cell(problem: Problem, solutions: list[Array]) -> InPieces:
+    """It is collective, but taking the pieces is not."""
+    space, count = problem.space, len(problem.space.cell_nodes)
+    ghosted = [np.concatenate(space.with_ghosts(x), axis=None) for x in solutions]
+    nodal, width = 3 * space.element.dim, 3 * space.element.dim + space.cell_pressures.shape[1]
+
+    def pieces() -> Iterator[Array]:
+        for values, start in itertools.product(ghosted, range(0, count, _CELLS_AT_ONCE)):
+            cells = slice(start, start + _CELLS_AT_ONCE)
+            u = values[: space.X.size].reshape(-1, 3).take(space.cell_nodes[cells], axis=0).reshape(-1, nodal)
+            yield np.hstack([u, values[space.X.size :][space.cell_pressures[cells]]]) * _units(problem, cells)
+
+    return InPieces((len(solutions), count, width), np.dtype(float), pieces())
 
 
-def _by_cell(problem: Problem, solutions: list[Array]) -> Array:
-    entries = problem.space.cell_entries()
-    by_cell = np.empty((len(solutions), *entries.shape))
-    make_room(by_cell.nbytes)
-    for values, x in zip(by_cell, solutions, strict=True):
-        values[:] = np.concatenate(problem.space.with_ghosts(x), axis=None)[entries]
-    by_cell *= _units(problem)
-    return by_cell
-
-
-def _units(problem: Problem) -> Array:
+def _units(problem: Problem, cells: Indices | slice) -> Array:
     """Pressures are stored in the reference modulus, and solved for in their own material's."""
-    units = np.ones(problem.space.cell_entries().shape)
-    first, count = 3 * problem.space.element.dim, problem.space.linear_element.dim
-    units[:, first : first + count] = problem.moduli[problem.space.tags.materials, None]
+    space, moduli = problem.space, problem.moduli[problem.space.tags.materials[cells], None]
+    first = 3 * space.element.dim
+    units = np.ones((len(moduli), first + space.cell_pressures.shape[1]))
+    units[:, first : first + space.linear_element.dim] = moduli
     return units
 
 
