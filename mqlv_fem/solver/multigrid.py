@@ -60,7 +60,7 @@ _PRESSURE: Options = {"ksp_type": "preonly", "pc_type": "asm", "sub_pc_type": "i
 # For a matrix on the pressures that holds a Laplacian. It has at most a twelfth of the unknowns.
 _FACTORISED: Options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 # 2.5 is exact for a plane wave in an isotropic solid. Modes at a free surface are up to three times as soft.
-_SCHUR_SCALE = 3.0
+_SCHUR_SCALE = 3.5
 
 
 class IterativeSolver(KspSolver):

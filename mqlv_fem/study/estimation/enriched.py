@@ -30,8 +30,8 @@ _FEW, _ROUGH_REDUCTION = 4, 0.2
 _SLOW = 0.6
 # With this much of their load unanswered, the bubbles say nothing, unless that load is round-off.
 _STALLED, _ROUND_OFF = 0.9, 1e-9
-# An adjoint's residual is a small difference, so it needs more digits than a response to the bubbles.
-_ADJOINT_TOLERANCE, _RESPONSE_TOLERANCE = 1e-3, 0.02
+# What a solve adds to a column is a small difference, so it needs more digits than one that steers the bubbles.
+_TOLERANCE, _STEERING_TOLERANCE = 1e-3, 0.05
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class Enriched:
 
         given = self._given
         left, found, earlier = given.copy(), np.zeros_like(given), []  # type: ignore[var-annotated]
-        x, load = np.zeros(self._problem.size), product(given, given)
+        load = product(given, given)
         for iteration in range(_MOST_ITERATIONS):
             goal = _ROUGH_REDUCTION if iteration >= _FEW and is_large(bubbles.space) else _REDUCTION
             if not (unanswered := product(left, left)) > goal**2 * load:
@@ -152,30 +152,25 @@ class Enriched:
                 self._preconditioner.strengthen()
             step = self._projected(self._preconditioner.solve(left))
             stress = self._stress(self._bubble_strain(step))
-            response = -self.solved(*self._on_nodes(stress), tolerance=_RESPONSE_TOLERANCE)
+            response = -self.solved(*self._on_nodes(stress), tolerance=_STEERING_TOLERANCE)
             image = self._on_bubbles(stress + self._stress(self._nodal_strain(*self.fields(response))))
-            for old_step, old_response, old_image in earlier:
+            for old_step, old_image in earlier:
                 share = product(old_image, image)
-                step, response, image = (
-                    step - share * old_step,
-                    response - share * old_response,
-                    image - share * old_image,
-                )
+                step, image = step - share * old_step, image - share * old_image
             if not (size := product(image, image) ** 0.5) > 0:
                 break
-            earlier.append((step / size, response / size, image / size))
+            earlier.append((step / size, image / size))
             share = product(image, left) / size**2
-            found, x, left = found + share * step, x + share * response, left - share * image
+            found, left = found + share * step, left - share * image
         work = comm.allreduce(np.abs(self._state.forces * self._state.u).sum())
         if product(left, left) > max(_STALLED**2 * load, _ROUND_OFF * work, _ROUND_OFF**2):
             raise SolveError("its equations do not converge, as where cells are nearly flat or folded")
-        on_nodes = self._on_nodes(self._stress(self._bubble_strain(found)))
-        return Correction(found, x, *self.fields(x), *on_nodes, found * given)
+        return self.response(found)
 
     def response(self, bubbles: Array) -> Correction:
-        """What a part of a correction's bubbles would change by itself."""
+        """What a correction's bubbles, or a part of them, would change."""
         forces, constraints = self._on_nodes(self._stress(self._bubble_strain(bubbles)))
-        x = -self.solved(forces, constraints, tolerance=_RESPONSE_TOLERANCE)
+        x = -self.solved(forces, constraints)
         return Correction(bubbles, x, *self.fields(x), forces, constraints, bubbles * self._given)
 
     def unresolved_outflow(self) -> Correction | None:
@@ -209,7 +204,7 @@ class Enriched:
         forces: Array,
         constraints: Array,
         on_driven: Array | float = 0.0,
-        tolerance: float = _ADJOINT_TOLERANCE,
+        tolerance: float = _TOLERANCE,
     ) -> Array:
         """The unknowns' answer to loads on owned nodes and pressures, and this rank's on driven motions."""
         problem, space, state = self._problem, self._problem.space, self._state
