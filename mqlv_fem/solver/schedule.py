@@ -29,7 +29,7 @@ _DRAWING_ERROR, _COARSEST = 0.003, 2.5
 
 class Schedule:
     def __init__(self, case: Case, load_history: LoadHistory) -> None:
-        self._programme, self.end = load_history, float(case.time.end)
+        self._load_history, self.end = load_history, float(case.time.end)
         self.adaptive = case.time.steps is None
         # A tool may touch only about the crest of a load, and its force then has a sharp peak there.
         self._stops_at_crests = self.adaptive and any(isinstance(each, Contact) for each in case.boundaries)
@@ -68,27 +68,27 @@ class Schedule:
     def switched(self, load_history: LoadHistory) -> "Schedule":
         """For the history after a switch of control, which has other values at the same kinks."""
         new = copy.copy(self)
-        new._programme = load_history
+        new._load_history = load_history
         return new
 
     def _rate(self, kink: float) -> float:
         """A sliver of a ramp may be passed over, and must not set the pace of the hold that follows it."""
-        return min(map(self._programme.fastest_rate, (kink, (kink + self._next_kink[kink]) / 2)))
+        return min(map(self._load_history.fastest_rate, (kink, (kink + self._next_kink[kink]) / 2)))
 
     def next_stop(self, time: float) -> float:
         stop = self._stops[bisect.bisect_right(self._stops, time)]
-        return self._programme.next_crest(time, stop) if self._stops_at_crests else stop
+        return self._load_history.next_crest(time, stop) if self._stops_at_crests else stop
 
     def last_kink(self, time: float) -> float:
         return self._kinks[bisect.bisect_right(self._kinks, time) - 1]
 
     def last_corner(self, time: float) -> float:
-        corners = self._programme.corners
+        corners = self._load_history.corners
         return corners[bisect.bisect_right(corners, time) - 1]
 
     def straight_since(self, time: float) -> float:
         """The last kink before `time`, even if the steps pass over it."""
-        kinks = self._programme.kinks
+        kinks = self._load_history.kinks
         return kinks[max(bisect.bisect_left(kinks, time) - 1, 0)]
 
     def stage(self, time: float, sudden: bool) -> int:
@@ -106,13 +106,13 @@ class Schedule:
     def relaxation_clock(self, time: float) -> Callable[[Array], Array] | None:
         """While the loads are held, a measure of time in which the relaxation is nearly linear."""
         kink = self.last_kink(time)
-        if not self._terms or self._programme.fastest_rate(kink):
+        if not self._terms or self._load_history.fastest_rate(kink):
             return None
         g, tau = np.array(self._terms).T
         return lambda times: -np.exp((kink - times[:, None]) / tau) @ g
 
     def longest_step(self, time: float) -> float:
-        load_history, kink = self._programme, self.last_kink(time)
+        load_history, kink = self._load_history, self.last_kink(time)
         rate = self._rate(kink)
         earlier = load_history.fastest_rate(math.nextafter(kink, 0)) if kink else 0.0
         slowing = math.inf if load_history.jumps_at(kink) else earlier - rate

@@ -118,7 +118,7 @@ def test_on_a_section(material, true, names, tmp_path):
 def test_the_coarse_mesh_is_chosen_again_once_solves_have_failed_on_it():
     def objective(bulk_modulus):
         case = mq.Case(
-            mq.Cylinder(0.004, 0.002, axisymmetric=True),
+            mq.Cylinder(0.004, 0.001, axisymmetric=True),
             mq.Material("neo-hookean", mu=1e3, bulk_modulus=bulk_modulus),
             [mq.Fixed("bottom"), mq.Plate("top", z=mq.Ramp(-1e-4, 1))],
             mq.Time(1),

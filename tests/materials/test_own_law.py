@@ -135,3 +135,9 @@ def test_an_energy_that_reads_from_outside_itself_is_compiled_again():
     for b in (1.0, 3.0):
         results = mq.run(homogeneous(mq.Material(demiray, mu=1e3, bulk_modulus=1e4), mq.Time(1), xy=0.5))
         assert results["p.stress_xy"][-1] == pytest.approx(500 * np.exp(b / 4), rel=1e-6)
+
+
+def test_moduli_are_not_fitted_as_if_the_part_were_not_there():
+    data = [mq.SweepData("storage_modulus", [0.1, 1, 10], [900, 950, 1000])]
+    with pytest.raises(mq.InputError, match="part of your own"):
+        mq.fit_material(mq.Fit(worn(), ["mu"], data))

@@ -34,7 +34,7 @@ from mqlv_fem.fit.data.noise import in_the_rows, sigma_rows
 from mqlv_fem.fit.data.specification import with_materials
 from mqlv_fem.fit.prony.sweep_table import SweepTable, frequency_window, read_sweep
 from mqlv_fem.materials.law import Law
-from mqlv_fem.materials.material import Material, instantaneous_moduli
+from mqlv_fem.materials.material import Material, instantaneous_moduli, is_uniform_and_isotropic
 from mqlv_fem.materials.prony import complex_fraction
 
 _COLUMNS = [f"{part}_{kind}" for kind in ("modulus", "stiffness") for part in ("storage", "loss")]
@@ -148,6 +148,11 @@ class SweepData(Data):
         if self.matches.endswith("stiffness") or len(materials) > 1:
             what = "several materials need" if len(materials) > 1 else "a stiffness needs"
             raise InputError(f"{what} a specimen; add a [sweep] to the case, and leave test out")
+        if not is_uniform_and_isotropic(materials[0]):
+            raise InputError(
+                "no formula gives the modulus of a material with fibres, a gradient or a part of your own; "
+                "add a [sweep] to the case, and leave test out"
+            )
         if self.test == "uniaxial" and materials[0].permeability:
             raise InputError(
                 "a porous material has no Young's modulus of its own, since its flow depends on the "
@@ -185,10 +190,6 @@ class MaterialModuli(_SweepPredictor):
     def predict(self, materials: Sequence[Material], steps: None) -> list[Array]:
         (material,), curves = materials, []
         moduli, law = instantaneous_moduli(material), Law.of(material)
-        if material.fibres:
-            raise InputError(
-                "a material with fibres has no single modulus; give these data a specimen and a sweep"
-            )
         for curve in self.curves:
             modulus = moduli.shear * complex_fraction(law.shear_relaxation, _frequencies(curve))
             if curve.setup == "uniaxial":
