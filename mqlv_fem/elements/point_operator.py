@@ -25,7 +25,7 @@ class PointOperator:
 
     def __init__(self, space: Space, symmetric: bool, precision: type) -> None:
         flags = {"SYMMETRIC": int(symmetric), "SINGLE": int(precision is np.float32)}
-        flags |= {"FIELDS": (fields := space.field_count), "SCALARS": space.scalar_count}
+        flags |= {"FIELDS": space.field_count, "SCALARS": space.scalar_count}
         self._library = root_first(
             space.comm, lambda: compiled_for_cells(space, precision, "operator.c", **flags)
         )

@@ -15,26 +15,34 @@ type Dofs = NDArray[np.int32]
 type Layout = tuple[dolfinx.common.IndexMap, Dofs | Sequence[Dofs], int]
 
 
-def sparse_matrix(comm: MPI.Comm, rows: Layout, columns: Layout, kind: str = "aij") -> PETSc.Mat:
+class Sparsity:
     """Each layout is an index map, the cells' entries in it, and a block size."""
-    pattern = dolfinx.cpp.la.SparsityPattern(comm, [rows[0], columns[0]], [rows[2], columns[2]])
-    for cell_rows, cell_columns in zip(rows[1], columns[1], strict=True):
-        pattern.insert(cell_rows, cell_columns)
-    pattern.finalize()
-    # DOLFINx's own matrices keep a reference that is never given up.
-    matrix = PETSc.Mat().create(comm)
-    matrix.setType(kind)
-    matrix.setSizes(
-        [(block * index_map.size_local, PETSc.DETERMINE) for index_map, _, block in (rows, columns)]
-    )
-    matrix.setBlockSizes(rows[2], columns[2])
-    counts = _blocks_in_rows(pattern, rows[0], columns[0])
-    if kind == "aij":
-        counts = [np.repeat(count * columns[2], rows[2]) for count in counts]
-    # petsc4py takes empty counts for none, and that rank would then leave the others waiting.
-    matrix.setPreallocationNNZ(counts if len(counts[0]) else (0, 0))
-    matrix.setLGMap(*(_global_numbers(comm, index_map, block) for index_map, _, block in (rows, columns)))
-    return matrix
+
+    def __init__(self, comm: MPI.Comm, rows: Layout, columns: Layout) -> None:
+        pattern = dolfinx.cpp.la.SparsityPattern(comm, [rows[0], columns[0]], [rows[2], columns[2]])
+        for cell_rows, cell_columns in zip(rows[1], columns[1], strict=True):
+            pattern.insert(cell_rows, cell_columns)
+        pattern.finalize()
+        self._comm, self._counts = comm, _blocks_in_rows(pattern, rows[0], columns[0])
+        self._maps, self._blocks = (rows[0], columns[0]), (rows[2], columns[2])
+
+    def matrix(self, kind: str) -> PETSc.Mat:
+        # DOLFINx's own matrices keep a reference that is never given up.
+        matrix, sides = PETSc.Mat().create(self._comm), list(zip(self._maps, self._blocks, strict=True))
+        matrix.setType(kind)
+        matrix.setSizes([(block * index_map.size_local, PETSc.DETERMINE) for index_map, block in sides])
+        matrix.setBlockSizes(*self._blocks)
+        counts = self._counts
+        if kind == "aij":
+            counts = [np.repeat(count * self._blocks[1], self._blocks[0]) for count in counts]
+        # petsc4py takes empty counts for none, and that rank would then leave the others waiting.
+        matrix.setPreallocationNNZ(counts if len(counts[0]) else (0, 0))
+        matrix.setLGMap(*(_global_numbers(self._comm, *side) for side in sides))
+        return matrix
+
+
+def sparse_matrix(comm: MPI.Comm, rows: Layout, columns: Layout, kind: str = "aij") -> PETSc.Mat:
+    return Sparsity(comm, rows, columns).matrix(kind)
 
 
 def _blocks_in_rows(

@@ -35,8 +35,7 @@ class MatrixFreeTangent(Tangent):
 
     def take_diagonal_from(self, matrix: PETSc.Mat) -> None:
         """For a user who asks PETSc for Jacobi's method."""
-        for shell in (self.uu, self.rough_uu):
-            shell.getPythonContext().getDiagonal = lambda _, diagonal: matrix.getDiagonal(diagonal)
+        self.uu.getPythonContext().getDiagonal = lambda _, diagonal: matrix.getDiagonal(diagonal)
 
     def add_stiffness(self, matrix: PETSc.Mat, cells: Dofs, groups: Indices) -> None:
         """Add the entries that lie within `groups` of the `cells`' nodes."""

@@ -30,7 +30,7 @@ class Containment:
             nodes = mesh.points[mesh.cells[part]]
             self._centres[part] = nodes.mean(axis=1)
             radii = np.linalg.norm(nodes - self._centres[part, None], axis=2).max(axis=1)
-            # A curved cell may bulge past its nodes, by no more than twice what they stray from a straight one.
+            # A curved cell may bulge past its nodes, by up to twice what they stray from a straight one.
             strays = np.linalg.norm(nodes - linear @ nodes[:, : linear.shape[1]], axis=2).max(axis=1)
             self._radii[part] = np.minimum(1.001 * radii + 2 * strays, 1.2 * radii)
 

@@ -61,6 +61,9 @@ class Gmres:
 
 
 def _is_over(ksp: PETSc.KSP, norm: float) -> bool:
+    if not np.isfinite(norm):
+        ksp.setConvergedReason(_Reason.DIVERGED_NANORINF)
+        return True
     count = ksp.getIterationNumber()
     ksp.setResidualNorm(norm)
     ksp.monitor(count, norm)

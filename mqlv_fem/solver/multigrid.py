@@ -24,7 +24,7 @@ from mqlv_fem.solver.ksp import KspSolver
 from mqlv_fem.solver.lubrication import lubrication_for
 from mqlv_fem.solver.options import Options
 from mqlv_fem.solver.smoother import Smoother
-from mqlv_fem.solver.sweeps import GaussSeidel, IncompleteFactors, SweptMatrix, sweep_loops
+from mqlv_fem.solver.sweeps import GaussSeidel, SweptMatrix, sweep_loops
 
 # The lightest smoothing is the fastest: the iterations are set mostly by the pressure.
 _MULTIGRID: Options = {
@@ -112,7 +112,6 @@ class IterativeSolver(KspSolver):
         for matrix in on_pressures:
             self.tangent.add_leaks(matrix)
             matrix.assemble()
-        self._smoother.assemble()
         self._blocks.assemble()
         if self._stiff_parts:
             self._stiff_parts.update(problem, state)
@@ -199,17 +198,19 @@ class IterativeSolver(KspSolver):
             sizes = self.tangent.uu.getSizes()[0], self._coarse.getSizes()[0]
             self._cycle.setMGInterpolation(1, python_matrix(self.space.comm, sizes, self._interpolation))
             self._sweeps = self._cycle.getMGSmoother(1)
-            self._sweeps.setOperators(self.tangent.rough_uu, self._smoother.matrix)
+            self._sweeps.setOperators(self.tangent.rough_uu)
             products = self._coarse
             if self._swept:
                 products = python_matrix(self.space.comm, products.getSizes(), self._swept)
             self._cycle.getMGCoarseSolve().setOperators(products, self._coarse)
             self._cycle.setFromOptions()
             self._sweeps.setFromOptions()
-            if self._sweeps.getPC().getType() == "python":
-                self._sweeps.getPC().setPythonContext(IncompleteFactors())
 
     def _set_up(self) -> None:
+        if self._sweeps:
+            self._smoother.serve(self._sweeps)
+        else:
+            self.tangent.take_diagonal_from(self._smoother.assembled())
         super()._set_up()
         # Inner solvers read their options when first set up, so that must be now.
         if self.ksp.getPC().getType() == "fieldsplit":
@@ -226,6 +227,10 @@ class IterativeSolver(KspSolver):
         size = self._given.normalize()
         super()._iterate(tolerance)
         self._found.scale(size)
+
+    def _failure(self) -> str:
+        # PETSc names a method by its interface.
+        return super()._failure().replace("python", "gmres")
 
     def _plate_loads(self, residual: Array, fields: Array) -> Array:
         """The solve's own residual is allowed for: a plate on a stiff part would magnify it."""

@@ -9,10 +9,11 @@ from petsc4py import PETSc
 
 from mqlv_fem.core.arrays import Indices
 from mqlv_fem.elements.space import Space
-from mqlv_fem.elements.sparse import add_blocks, sparse_matrix
+from mqlv_fem.elements.sparse import Sparsity, add_blocks
 from mqlv_fem.fem.matrix_free import MatrixFreeTangent
 from mqlv_fem.fem.tangent import add_identity
 from mqlv_fem.solver.options import petsc_options
+from mqlv_fem.solver.sweeps import Factors
 
 # A cell is thin in its shortest direction if that is this many times shorter than its longest. A plane costs
 # three times as much as a line, so the second direction must be shorter by more.
@@ -29,29 +30,38 @@ class Smoother:
             (np.flatnonzero(kinds == kind).astype(np.int32), _groups(space, kind))
             for kind in set(kinds.tolist())
         ]
-        rows = [
-            space.cell_nodes[cells][:, groups].reshape(-1, groups.shape[1]) for cells, groups in self._parts
+        groups = [
+            space.cell_nodes[cells][:, own].reshape(-1, own.shape[1])
+            for cells, own in self._parts
+            if own.shape[1] > 1
         ]
-        rows = [each for each in rows if each.shape[1] > 1] + [
-            np.arange(len(space.X), dtype=np.int32)[:, None]
-        ]
-        layout = space.node_map, [row for each in rows for row in each], 3
-        self.matrix = sparse_matrix(space.comm, layout, layout, "baij")
-        tangent.take_diagonal_from(self.matrix)
+        rows = [*(row for each in groups for row in each), *np.arange(len(space.X), dtype=np.int32)[:, None]]
+        layout = space.node_map, rows, 3
+        self._sparsity, self._factors = Sparsity(space.comm, layout, layout), Factors(eliminates=True)
+        self._matrix = PETSc.Mat()
 
-    def assemble(self) -> None:
-        """From the tangent, once that is assembled."""
+    def assembled(self) -> PETSc.Mat:
+        """A new matrix, from the assembled tangent. It destroys the last one."""
+        self._matrix.destroy()
         tangent = self._tangent
-        # Its factors may have taken its place.
-        self.matrix.setUnfactored()
-        self.matrix.zeroEntries()
+        matrix = self._matrix = self._sparsity.matrix("baij")
         for cells, groups in self._parts:
-            tangent.add_stiffness(self.matrix, cells, groups)
+            tangent.add_stiffness(matrix, cells, groups)
         for facets, matrices in tangent.on_surface:
             nodes = facets.reshape(-1, 1)
-            add_blocks(self.matrix, nodes, nodes, np.einsum("gaiak->gaik", matrices))
-        add_identity(self.matrix, tangent.projectors[: tangent.space.owned_nodes])
-        self.matrix.assemble()
+            add_blocks(matrix, nodes, nodes, np.einsum("gaiak->gaik", matrices))
+        add_identity(matrix, tangent.projectors[: tangent.space.owned_nodes])
+        matrix.assemble()
+        return matrix
+
+    def serve(self, sweeps: PETSc.KSP) -> None:
+        """Give a level of multigrid the matrix. Our own factors take its place, in half the memory."""
+        matrix, products = self.assembled(), self._tangent.rough_uu
+        if sweeps.getPC().getType() == "python":
+            self._factors.take(matrix)
+            matrix.destroy()
+            sweeps.getPC().setPythonContext(self._factors)
+        sweeps.setOperators(products, matrix or products)
 
     def damp(self, sweeps: PETSc.KSP) -> None:
         """Scale the matrix's inverse so that a sweep shrinks the stiffest mode, as Chebyshev's method would.

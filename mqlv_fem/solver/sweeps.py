@@ -22,27 +22,37 @@ def sweep_loops() -> ctypes.CDLL:
 
 
 class Factors:
-    """Of this rank's rows and columns, by 3 × 3 blocks. Unless it `eliminates`, they are Gauss and Seidel's."""
+    """Of this rank's rows and columns, by 3 × 3 blocks.
+
+    If it `eliminates`, they are LU with no fill, which is exact along a line of nodes. Or they are Gauss and
+    Seidel's.
+    """
 
     def __init__(self, eliminates: bool) -> None:
         self._eliminates, self._arrays = eliminates, list[np.ndarray]()
 
     def take(self, matrix: PETSc.Mat) -> None:
+        """It spoils a BAIJ matrix, whose values it works on in place."""
         own = matrix.getDiagonalBlock()
-        make_room(8 * int(own.getInfo()["nz_used"]))
-        starts, columns, values = own.getValuesCSR()
-        self._nodes = nodes = len(starts) // 3
-        if not self._arrays or len(self._arrays[0]) != len(values) // 9 or len(self._arrays[1]) != nodes:
+        nodes, blocks = own.getSize()[0] // 3, int(own.getInfo()["nz_used"]) // 9
+        if baij := own.getType() == "seqbaij":
+            (starts, columns), values = own.getRowIJ(compressed=True), _values_of(own)
+        else:
+            make_room(72 * blocks)
+            starts, columns, copied = own.getValuesCSR()
+            values = address(copied)
+        if [len(each) for each in self._arrays[:2]] != [blocks, nodes]:
             self._arrays = [
-                *(np.empty((count, 10), np.float32) for count in (len(values) // 9, nodes)),
+                *(np.empty((count, 10), np.float32) for count in (blocks, nodes)),
                 *np.empty((2, nodes), np.int32),
                 *np.empty((2, nodes, 4), np.float32),
             ]
-        self._factors = structure(*self._arrays)
-        rows = starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False), values
-        sweep_loops().factorise(self._factors, nodes, *map(address, rows), self._eliminates)
+        self._nodes, self._factors = nodes, structure(*self._arrays)
+        rows = starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
+        sweep_loops().factorise(self._factors, nodes, *map(address, rows), values, baij, self._eliminates)
 
-    def solve(self, given: Array, found: Array) -> None:
+    def apply(self, _: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
+        given, found = residual.array_r, correction.array_w
         sweep_loops().solve(self._factors, self._nodes, address(given), address(found))
 
     def multiply(self, given: Array, found: Array) -> None:
@@ -50,61 +60,69 @@ class Factors:
         sweep_loops().multiply(self._factors, self._nodes, address(given), address(found))
 
 
+def _values_of(baij: PETSc.Mat) -> ctypes.c_void_p:
+    """petsc4py gives only a copy, half as large again, and that would set the peak of a run's memory."""
+    values = ctypes.c_void_p()
+    failure = ctypes.CDLL(PETSc.__file__).MatSeqBAIJGetArray(
+        ctypes.c_void_p(baij.handle), ctypes.byref(values)
+    )
+    assert not failure
+    return values
+
+
 class SweptMatrix:
-    """A matrix in PETSc's Python interface, whose products read what `GaussSeidel` has just read."""
+    """A matrix in PETSc's Python interface, whose products read what `GaussSeidel` has just read.
+
+    The few rows that reach other ranks' columns, the rim, are left to PETSc.
+    """
 
     def __init__(self) -> None:
-        self.factors = Factors(eliminates=False)
+        self.factors, self._rim, self._on_rim = Factors(eliminates=False), PETSc.Mat(), PETSc.Vec()
 
     def take(self, matrix: PETSc.Mat) -> None:
         """It is collective."""
         self.factors.take(matrix)
-        self._rim = _rim(matrix)
+        if matrix.comm.size > 1:
+            self._rows, (first, end) = _coupled_rows(matrix), matrix.getOwnershipRange()
+            rows = PETSc.IS().createGeneral((first + self._rows).astype(PETSc.IntType), matrix.comm)
+            columns, earlier = PETSc.IS().createStride(end - first, first, 1, matrix.comm), self._rim
+            self._rim = matrix.createSubMatrix(rows, columns)
+            for each in (rows, columns, earlier, self._on_rim):
+                each.destroy()
+            self._on_rim = self._rim.createVecLeft()
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self.factors.multiply(x.array_r, product := y.array_w)
         if self._rim:
-            rows, matrix, values = self._rim
-            matrix.mult(x, values)
-            product[rows] = values.array_r
+            self._rim.mult(x, self._on_rim)
+            product[self._rows] = self._on_rim.array_r
 
 
-def _rim(matrix: PETSc.Mat) -> tuple[Indices, PETSc.Mat, PETSc.Vec] | None:
-    """The rows that reach other ranks' columns, their part of the matrix, and room for its product."""
-    if matrix.comm.size == 1:
-        return None
-    own, (first, end) = matrix.getDiagonalBlock(), matrix.getOwnershipRange()
+def _coupled_rows(matrix: PETSc.Mat) -> Indices:
+    """This rank's rows whose product with a random vector depends on the other ranks' part of it."""
+    own = matrix.getDiagonalBlock()
     (x, y), (own_x, own_y) = matrix.createVecs(), own.createVecs()
-    x.array[:] = own_x.array[:] = np.random.default_rng(0).random(end - first)
+    x.array[:] = own_x.array[:] = np.random.default_rng(0).random(x.getLocalSize())
     matrix.mult(x, y)
     own.mult(own_x, own_y)
     rows = np.flatnonzero(y.array_r != own_y.array_r)
-    part = matrix.createSubMatrix(
-        PETSc.IS().createGeneral((first + rows).astype(PETSc.IntType), matrix.comm),
-        PETSc.IS().createStride(end - first, first, 1, matrix.comm),
-    )
-    return rows, part, part.createVecLeft()
+    for each in (x, y):
+        each.destroy()
+    return rows
 
 
 class GaussSeidel:
-    """A sweep forward and one back."""
+    """A sweep forward and one back, for PETSc to create on each level of its algebraic multigrid."""
 
     def __init__(self) -> None:
         self._factors = Factors(eliminates=False)
 
     def setUp(self, pc: PETSc.PC) -> None:
-        operator, matrix = pc.getOperators()
-        if operator.getType() == "python" and isinstance(swept := operator.getPythonContext(), SweptMatrix):
-            self._factors = swept.factors
+        products, matrix = pc.getOperators()
+        if products.getType() == "python":
+            self._factors = products.getPythonContext().factors
         else:
             self._factors.take(matrix)
 
-    def apply(self, _: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        self._factors.solve(residual.array_r, correction.array_w)
-
-
-class IncompleteFactors(GaussSeidel):
-    """LU with no fill, which is exact along a line of nodes."""
-
-    def __init__(self) -> None:
-        self._factors = Factors(eliminates=True)
+    def apply(self, pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
+        self._factors.apply(pc, residual, correction)

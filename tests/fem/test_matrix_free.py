@@ -13,11 +13,13 @@ from support import BULK, SHEAR, error, rubber
 
 import mqlv_fem as mq
 from mqlv_fem.elements import cell_loops
+from mqlv_fem.elements.sparse import sparse_matrix
 from mqlv_fem.fem import compiled_law
 from mqlv_fem.fem.matrix_free import MatrixFreeTangent
 from mqlv_fem.fem.tangent import AssembledTangent
+from mqlv_fem.solver.interpolation import Interpolation
 from mqlv_fem.solver.smoother import Smoother
-from mqlv_fem.solver.sweeps import GaussSeidel, IncompleteFactors
+from mqlv_fem.solver.sweeps import Factors
 from mqlv_fem.study.model import Model
 
 COUPLED = mq.Material(
@@ -72,6 +74,11 @@ def assert_same_products(problem, state, precision, limit):
         # Row by row, or the springs and the identity would hide the body.
         scale = np.abs(wanted.array) + np.median(np.abs(wanted.array[wanted.array != 0]))
         assert (np.abs(product.array - wanted.array) / scale).max() < limit
+    (x, wanted), product = assembled.uu.createVecs(), free.uu.createVecLeft()
+    x.array[:] = np.random.default_rng(0).normal(size=x.size)
+    assembled.uu.mult(x, wanted)
+    free.rough_uu.mult(x, product)
+    assert error(product.array, wanted.array) < 2**-8
 
 
 @pytest.mark.parametrize("cell", ["hexahedron", "tetrahedron"])
@@ -109,32 +116,55 @@ def test_the_smoother_holds_the_stiffness_across_flat_cells():
     problem, stepper = model.problem, model.stepper()
     state = problem.evaluate(stepper.x, problem.boundaries.rest.loads, stepper.step(0))
     assembled, free = AssembledTangent(problem.space), MatrixFreeTangent(problem.space, True, np.float64)
-    smoother = Smoother(free)
     assembled.assemble(problem, state)
     free.assemble(problem, state)
-    smoother.assemble()
     X = np.repeat(problem.space.X[:, :2], 3, axis=0)
     on_one_line = np.linalg.norm(X[:, None] - X, axis=2) < 1e-9
-    whole, part = (each.convert("dense").getDenseArray() for each in (assembled.uu, smoother.matrix))
+    whole, part = (
+        each.convert("dense").getDenseArray() for each in (assembled.uu, Smoother(free).assembled())
+    )
     assert error(part[on_one_line], whole[on_one_line]) < 1e-12
     assert np.count_nonzero(part) < 0.2 * np.count_nonzero(whole)
 
 
-@pytest.mark.parametrize("sweeps", [IncompleteFactors, GaussSeidel])
-def test_the_sweeps_solve_with_their_factors(sweeps):
+@pytest.mark.parametrize("kind", ["aij", "baij"])
+@pytest.mark.parametrize("eliminates", [True, False])
+def test_the_sweeps_solve_with_their_factors(eliminates, kind):
     random, blocks = np.random.default_rng(0), np.arange(24) // 3
     band = np.abs(blocks[:, None] - blocks) <= 2
     A, given = band * random.normal(size=(24, 24)) + 8 * np.eye(24), random.normal(size=24)
     rows = csr_array(A)
-    matrix = PETSc.Mat().createAIJ(A.shape, csr=(rows.indptr, rows.indices, rows.data), comm=MPI.COMM_SELF)
-    pc = PETSc.PC().createPython(sweeps(), MPI.COMM_SELF)
-    pc.setOperators(matrix)
-    residual, found = matrix.createVecs()
+    matrix = PETSc.Mat().createAIJ(A.shape, 3, csr=(rows.indptr, rows.indices, rows.data), comm=MPI.COMM_SELF)
+    factors, (residual, found) = Factors(eliminates), matrix.createVecs()
+    factors.take(matrix.convert(kind))
     residual.array[:] = given
-    pc.apply(residual, found)
-    if sweeps is GaussSeidel:
+    if not eliminates:
+        factors.multiply(given, found.array)
+        assert error(found.array, A @ given) < 1e-6
         lower, diagonal, upper = (
             A * each(blocks[:, None], blocks) for each in (np.greater, np.equal, np.less)
         )
         A = (diagonal + lower) @ np.linalg.solve(diagonal, diagonal + upper)
+    factors.apply(None, residual, found)
     assert error(found.array, np.linalg.solve(A, given)) < 1e-6
+
+
+@pytest.mark.parametrize("cell", ["hexahedron", "tetrahedron"])
+def test_the_linear_level_is_the_tangent_between_two_interpolations(cell):
+    problem, state = solved("glued", cell)
+    space, vertices = problem.space, problem.space.vertices.dofmap
+    assembled, free = AssembledTangent(space), MatrixFreeTangent(space, True, np.float32)
+    for tangent in (assembled, free):
+        tangent.assemble(problem, state)
+    layout = vertices.index_map, vertices.list, 3
+    linear, between = sparse_matrix(space.comm, layout, layout), Interpolation(space)
+    free.add_linear_stiffness(linear)
+    linear.assemble()
+    between.restrict(free.restricted, free.projectors)
+    (x, wanted), (u, forces), found = linear.createVecs(), free.uu.createVecs(), linear.createVecLeft()
+    x.array[:] = np.random.default_rng(0).normal(size=x.size)
+    between.mult(None, x, u)
+    assembled.uu.mult(u, forces)
+    between.multTranspose(None, forces, wanted)
+    linear.mult(x, found)
+    assert error(found.array, wanted.array) < 1e-5

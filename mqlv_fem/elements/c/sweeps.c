@@ -18,13 +18,15 @@ struct factors {
     padded *work, *product;
 };
 
-#define ENTRY(node, k, i, j) values[starts[3 * (node) + (i)] + 3 * (k) + (j)]
-#define NEIGHBOUR(node, k) (columns[starts[3 * (node)] + 3 * (k)] / 3)
-#define COUNT(node) ((starts[3 * (node) + 1] - starts[3 * (node)]) / 3)
+/* PETSc's BAIJ keeps each block together, by columns, and its `starts` and `columns` count blocks. */
+#define COUNT(node) (baij ? starts[(node) + 1] - starts[node] : (starts[3 * (node) + 1] - starts[3 * (node)]) / 3)
+#define NEIGHBOUR(node, k) (baij ? columns[starts[node] + (k)] : columns[starts[3 * (node)] + 3 * (k)] / 3)
+#define ENTRY(node, k, i, j) \
+    values[baij ? 9 * ((int64_t)starts[node] + (k)) + 3 * (j) + (i) : starts[3 * (node) + (i)] + 3 * (k) + (j)]
 
 /* From sorted compressed rows, which it overwrites. Unless `eliminates`, these are Gauss and Seidel's. */
 void factorise(const struct factors *f, int nodes, const int32_t *starts, const int32_t *columns,
-               double *values, int eliminates)
+               double *values, int baij, int eliminates)
 {
     struct block *next = f->blocks;
     EACH(n, nodes) {

@@ -30,7 +30,7 @@ _FEW, _ROUGH_REDUCTION = 4, 0.2
 _SLOW = 0.6
 # With this much of their load unanswered, the bubbles say nothing, unless that load is round-off.
 _STALLED, _ROUND_OFF = 0.9, 1e-9
-# What a solve adds to a column is a small difference, so it needs more digits than one that steers the bubbles.
+# What a solve adds to a column is a small difference, so it needs more digits than one that only steers.
 _TOLERANCE, _STEERING_TOLERANCE = 1e-3, 0.05
 
 
