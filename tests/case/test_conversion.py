@@ -1,5 +1,6 @@
 """Materials for FEBio and Abaqus, against those programs' own formulas, and back again."""
 
+import re
 import tomllib
 from pathlib import Path
 from xml.etree import ElementTree
@@ -75,7 +76,8 @@ def febio_energy(element):
         case "Mooney-Rivlin":
             return U + p["c1"] * x + p["c2"] * y
         case "Yeoh":
-            return U + sum(p[f"c{i}"] * x**i for i in (1, 2, 3))
+            # The integral of its stress, which is not the energy that it states.
+            return U + sum(p[f"c{i}"] * x**i / i for i in (1, 2, 3))
         case "Gent":
             return U - p["G"] * p["Jm"] / 2 * np.log(1 - x / p["Jm"])
         case "uncoupled Holmes-Mow":
@@ -108,7 +110,21 @@ def test_febio_has_the_same_energy(keys, converted):
     text, remarks = converted(keys, "febio", "mm,MPa")
     wanted = oracle.energy(keys["energy"], STRETCHES, **{key: keys[key] for key in keys.keys() - {"energy"}})
     assert 1e6 * febio_energy(ElementTree.fromstring(text)[0]) == pytest.approx(wanted, rel=1e-9)
-    assert not remarks
+    assert len(remarks) == (keys is YEOH)
+
+
+def test_febios_yeoh_stress_lacks_two_factors(converted):
+    yeoh = '<{0} type="Yeoh"><c1>500</c1><c2>-40</c2><c3>21</c3>{1}</{0}>'
+    text, (remark,) = converted(yeoh.format("material", "<k>2e4</k>"), units="SI")
+    assert_is(text, YEOH)
+    assert "c2 is twice" in remark
+    assert not converted(YEOH | {"c2": 0, "c3": 0}, "febio")[1]
+    softening = {"softening": {"kind": "maximum", "loss": 0.5, "scale": 0.2}}
+    damaged = converted(NEO | softening, "febio")[0]
+    damaged = re.sub("<elastic.*</elastic>", yeoh.format("elastic", ""), damaged, flags=re.S)
+    for source, to in ((YEOH | softening, "febio"), (damaged, "mqlv")):
+        with pytest.raises(mq.InputError, match="not that of its stress"):
+            converted(source, to)
 
 
 @pytest.mark.parametrize("units", [None, "um,kPa,ms"])

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from mqlv_fem.case.conversion.febio_writer import MOST_TERMS, PRESSURE_MODELS
+from mqlv_fem.case.conversion.febio_writer import MOST_TERMS, PRESSURE_MODELS, YEOH_DAMAGE, YEOH_FAULT
 from mqlv_fem.case.conversion.stated import Keys, Terms, gathered, number, prony_keys, scaled, shear_and_bulk
 from mqlv_fem.case.conversion.unit_system import UnitSystem
 from mqlv_fem.core.arrays import Array
@@ -111,6 +111,10 @@ def febio_keys(element: Element, units: UnitSystem, remarks: list[str]) -> Keys:
         matrices.append(own | scaled(solid.volume, units.stress) | dict.fromkeys(relaxing, series))
     if len(matrices) != 1:
         raise InputError(f"a mixture of {len(matrices)} different isotropic solids has no equal in mqlv")
+    if matrices[0]["energy"] == "yeoh" and (matrices[0]["c2"] or matrices[0]["c3"]):
+        if "softening" in matrices[0]:
+            raise InputError(YEOH_DAMAGE)
+        remarks.append(YEOH_FAULT)
     return matrices[0] | {"moduli": "long-term" if long_term else None, "fibres": families or None} | keys
 
 
@@ -187,7 +191,7 @@ def _uncoupled(node: _Node) -> Keys:
         case "Yeoh":
             if any(node.number(f"c{i}", 0) for i in _NUMBERS[3:]):
                 raise InputError("mqlv's yeoh energy has three terms, and this one has more")
-            return {"energy": "yeoh"} | {f"c{i}": node.number(f"c{i}", 0) for i in _NUMBERS[:3]}
+            return {"energy": "yeoh"} | {f"c{i}": node.number(f"c{i}", 0) / i for i in _NUMBERS[:3]}
         case "Gent":
             return {"energy": "gent", "mu": node.number("G"), "jm": node.number("Jm")}
         case "uncoupled Holmes-Mow":

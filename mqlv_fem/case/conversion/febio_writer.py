@@ -17,6 +17,11 @@ from mqlv_fem.materials.material import Material, instantaneous_moduli
 PRESSURE_MODELS = {"default": "log", "NIKE3D": "simo-taylor", "Abaqus": "quadratic"}
 MOST_TERMS = 6
 _STIFF_BULK = 1000
+YEOH_FAULT = (
+    "In FEBio 4.4 to 4.11, the stress of a Yeoh material lacks the factors 2 and 3 that its energy gives to "
+    "c2 and c3. So that the stresses agree, FEBio's c2 is twice mqlv's, and its c3 is three times."
+)
+YEOH_DAMAGE = "FEBio's damage follows the energy of its Yeoh material, which is not that of its stress."
 
 # FEBio's `type`, and each parameter: a number, a text, a Node, or a list of Nodes.
 type Node = dict[str, Parsed]
@@ -46,7 +51,7 @@ def _matrix(material: Material, units: UnitSystem, remarks: list[str]) -> list[N
     """The solids that sum to the material without its fibres."""
     mu, kappa = (modulus / units.stress for modulus in shear_and_bulk(material))
     shear, bulk = terms(material.shear_relaxation, remarks), terms(material.bulk_relaxation, remarks)
-    split, elastic = instantaneous_moduli(material).split, _elastic(material, kappa, units)
+    split, elastic = instantaneous_moduli(material).split, _elastic(material, kappa, units, remarks)
     is_equal = shear.keys() == bulk.keys() and all(math.isclose(shear[tau], bulk[tau]) for tau in shear)
     if not is_equal and (bulk or not split):
         raise InputError(
@@ -85,7 +90,7 @@ def _matrix(material: Material, units: UnitSystem, remarks: list[str]) -> list[N
     ]
 
 
-def _elastic(material: Material, kappa: float, units: UnitSystem) -> Node:
+def _elastic(material: Material, kappa: float, units: UnitSystem, remarks: list[str]) -> Node:
     p = scaled(material.parameters, 1 / units.stress)
     match material.energy:
         case "neo-hookean":
@@ -93,7 +98,11 @@ def _elastic(material: Material, kappa: float, units: UnitSystem) -> Node:
         case "mooney-rivlin":
             return {"type": "Mooney-Rivlin", **p}
         case "yeoh":
-            return {"type": "Yeoh", **p}
+            if p["c2"] or p["c3"]:
+                if material.softening:
+                    raise InputError(YEOH_DAMAGE)
+                remarks.append(YEOH_FAULT)
+            return {"type": "Yeoh"} | {f"c{i}": i * p[f"c{i}"] for i in (1, 2, 3)}
         case "gent":
             return {"type": "Gent", "G": p["mu"], "Jm": p["jm"]}
         case "demiray":
