@@ -8,23 +8,22 @@ Times are CPU times, on one core by default, which other work on the machine dis
 
 import argparse
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
 
-import meshio
 import numpy as np
 
 import mqlv_fem as mq
 from benchmarks.cylinder_mesh import HEX20_NODES, CylinderMesh
 from benchmarks.harness import (
     Entrant,
-    Outcome,
     judge,
     ours,
     report,
     run_in_turn,
     write_case,
 )
-from benchmarks.races.entrants import NO_FEBIO, selected, time_febio
+from benchmarks.races.entrants import febio, forces_at, selected
+from benchmarks.races.given_mesh import on_mesh, positive_part
 from benchmarks.races.rivals import febio_contact
 from mqlv_fem.core.arrays import Array, Indices
 from mqlv_fem.core.values import Table
@@ -66,7 +65,7 @@ class Trial:
         }
 
     def mesh(self, rung: int) -> tuple[Array, Indices]:
-        """The quarter with x, y ≥ 0, of 20-node hexahedra. Under a ball the cells grow away from the tip."""
+        """Under a ball the cells grow away from the tip."""
         if "radius" in self.tool:
             layout = CylinderMesh(4 * rung, 3 * rung, 3 * rung, 2 ** (-1 / rung), 1, core=0.13)
         else:
@@ -74,10 +73,7 @@ class Trial:
         points, cells = layout.build(self.radius, self.height, HEX20_NODES)
         if "radius" in self.tool:
             points[:, 2] = self.height * (1 - (8 ** (1 - points[:, 2] / self.height) - 1) / 7)
-        used, cells = np.unique(
-            cells[(points[cells].mean(axis=1)[:, :2] > 0).all(axis=1)], return_inverse=True
-        )
-        return points[used], cells.reshape(-1, 20)
+        return positive_part(points, cells)
 
 
 TRIALS = {
@@ -88,25 +84,14 @@ TRIALS = {
 }
 
 
-def on_quarter(trial: Trial, section: mq.Case, rung: int, options: argparse.Namespace) -> list[Entrant]:
+def pair(trial: Trial, section: mq.Case, rung: int, options: argparse.Namespace) -> list[Entrant]:
     """Both programs, on one mesh."""
-    (points, cells), file = trial.mesh(rung), options.out / f"quarter-{rung}.vtu"
-    meshio.write_points_cells(file, points, [("hexahedron20", cells)])
-    tables = trial.tables() | {"geometry": {"file": str(file), "unit": "m"}}
-    for boundary, end in zip(tables["boundary"], ("min", "max"), strict=True):
-        boundary |= {"name": boundary["on"], "on": {"plane": "z", "at": end}}
-    tables["boundary"] += [{"name": x, "on": {"plane": x, "at": "min"}, "type": "symmetry"} for x in "xy"]
-
-    def febio(folder: Path) -> Outcome:
-        febio_contact.write_input(folder / "model.feb", section, points, cells)
-        return Outcome(
-            time_febio(folder, options.cores), points.size, febio_contact.read_forces(folder, STEPS)
-        )
-
-    return [
-        ours(f"mqlv-{rung}", tables, options.cores, ["top.force_z"]),
-        Entrant(f"febio-{rung}", febio, {"threads": options.cores}, NO_FEBIO),
-    ]
+    points, cells = trial.mesh(rung)
+    tables = on_mesh(trial.tables(), points, cells, options.out / f"quarter-{rung}.vtu")
+    write = partial(febio_contact.write_input, case=section, points=points, cells=cells)
+    # FEBio may halve a step that fails.
+    rival = forces_at(febio(f"febio-{rung}", write, points.size, options.cores), STEPS)
+    return [ours(f"mqlv-{rung}", tables, options.cores, ["top.force_z"]), rival]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -118,8 +103,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     trial = TRIALS[options.trial]
     section = mq.load_case(write_case(trial.tables(), options.out))
-    pairs = (on_quarter(trial, section, rung + 1, options) for rung in range(options.rungs))
-    entrants = selected([each for pair in pairs for each in pair], options.only)
+    pairs = (pair(trial, section, rung + 1, options) for rung in range(options.rungs))
+    entrants = selected([each for both in pairs for each in both], options.only)
     fine = mq.run(replace(section, mesh=mq.Mesh(refine=1)))
     run_in_turn(entrants, options.out, options.repeats, warm_up=entrants[:1])
     judge(entrants, np.column_stack([fine["time"], fine["top.force_z"] / 4])[1:])

@@ -33,7 +33,7 @@ from benchmarks.harness import (
     write_case,
 )
 from benchmarks.races.entrants import CASE, CASE_FILE, febio_twist, selected
-from benchmarks.races.rivals.febio_input import FebioSettings
+from benchmarks.races.rivals.febio_twist import FebioSettings
 
 ERROR_LIMIT = 1e-3
 

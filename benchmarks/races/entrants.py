@@ -3,15 +3,16 @@
 import shutil
 import sys
 import tomllib
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.harness import CHECKOUT, Entrant, Outcome, Timing, time_process
-from benchmarks.races.rivals.febio_input import FebioSettings, read_reactions, write_input
-from benchmarks.races.rivals.twist_test import TwistTest
+from benchmarks.races.rivals.febio_input import read_reactions
+from benchmarks.races.rivals.febio_twist import FebioSettings, write_input
 from mqlv_fem.core.arrays import Array, Indices
 from mqlv_fem.core.values import Table
 
@@ -30,6 +31,29 @@ def time_febio(folder: Path, threads: int) -> Timing:
     return time_process(["febio4", "-i", folder / "model.feb", "-silent"], folder / "output.txt", threads)
 
 
+def febio(
+    name: str, write: Callable[[Path], None], unknowns: int, threads: int, **settings: object
+) -> Entrant:
+    """Its history has the time, and the tool's moment and force."""
+
+    def run(folder: Path) -> Outcome:
+        write(folder / "model.feb")
+        return Outcome(time_febio(folder, threads), unknowns, read_reactions(folder))
+
+    return Entrant(name, run, settings | {"threads": threads}, NO_FEBIO)
+
+
+def forces_at(entrant: Entrant, times: Sequence[float], factor: float = 1.0) -> Entrant:
+    """Keep only the last column of the history, multiplied, and only at those of `times` that it has."""
+
+    def run(folder: Path) -> Outcome:
+        outcome = entrant.run(folder)
+        rows = outcome.history[np.isclose(outcome.history[:, :1], times).any(axis=1)]
+        return outcome._replace(history=rows[:, [0, -1]] * [1, factor])
+
+    return replace(entrant, run=run)
+
+
 def febio_twist(
     name: str,
     case: Table,
@@ -39,10 +63,5 @@ def febio_twist(
     axis: tuple[float, float] = (0.0, 0.0),
 ) -> Entrant:
     points, cells = mesh
-
-    def run(folder: Path) -> Outcome:
-        write_input(folder / "model.feb", TwistTest.of(case), points, cells, settings, axis)
-        timing, history = time_febio(folder, threads), np.reshape(read_reactions(folder), (-1, 3))
-        return Outcome(timing, points.size, history[history[:, 0] > 0])
-
-    return Entrant(name, run, asdict(settings) | {"cells": len(cells), "threads": threads}, NO_FEBIO)
+    write = partial(write_input, case=case, points=points, cells=cells, settings=settings, axis=axis)
+    return febio(name, write, points.size, threads, cells=len(cells), **asdict(settings))

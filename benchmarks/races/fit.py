@@ -29,7 +29,8 @@ from benchmarks.harness import (
 )
 from benchmarks.protocol import MATERIAL, specimen
 from benchmarks.races.entrants import NO_FEBIO, time_febio
-from benchmarks.races.rivals.febio_fit import Wedge, read_force, read_optimum, write_model, write_optimisation
+from benchmarks.races.rivals.febio_fit import read_force, read_optimum, write_model, write_optimisation
+from benchmarks.races.rivals.febio_wedge import Wedge
 from mqlv_fem.case.case import load_owners
 from mqlv_fem.case.loads.load_factors import LoadHistory
 from mqlv_fem.core.values import Table

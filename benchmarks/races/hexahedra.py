@@ -19,7 +19,7 @@ from benchmarks.harness import (
     run_once,
 )
 from benchmarks.races.entrants import CASE, febio_twist, selected
-from benchmarks.races.rivals.febio_input import FebioSettings
+from benchmarks.races.rivals.febio_twist import FebioSettings
 
 MESH_TOLERANCE = 2e-5
 

@@ -22,7 +22,7 @@ from benchmarks.harness import (
 )
 from benchmarks.races.entrants import CASE, febio_twist, selected
 from benchmarks.races.lumpy_body import write_body
-from benchmarks.races.rivals.febio_input import FebioSettings
+from benchmarks.races.rivals.febio_twist import FebioSettings
 
 TWIST = {"ramp": 0.6, "over": 2.2}
 STEPS = [0.44, 0.88, 1.32, 1.76, 2.2, 2.7, 3.7, 6.0, 10.0, 18.0, 32.2]

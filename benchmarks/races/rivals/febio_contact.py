@@ -1,4 +1,4 @@
-"""Write a quarter of a cylinder under a ball or a plate as an FEBio input file, and read the force back.
+"""Write a quarter of a cylinder under a ball or a plate as an FEBio input file.
 
 The tool is a rigid shell of quadratic facets. FEBio may halve a step that fails, and lands on every listed
 time. Contact is by a penalty, since augmentation was no faster, and with friction its force was too low
@@ -9,47 +9,43 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import NDArray
 
 import mqlv_fem as mq
 from benchmarks.races.rivals.febio_input import (
     add,
+    add_body,
     add_control,
     add_curve,
     add_materials,
     add_rows,
     add_vertical_motion,
     finish_model,
+    hold,
+    hold_mirrors,
     new_model,
-    read_reactions,
+    sample,
+    section,
 )
-from mqlv_fem.core.arrays import Array
+from mqlv_fem.core.arrays import Array, Indices
 
 # The faces of a 20-node hexahedron that may touch a tool: the top, and the outer side.
 _TOP, _SIDES = [4, 5, 6, 7, 12, 13, 14, 15], ([1, 2, 6, 5, 9, 18, 13, 17], [2, 3, 7, 6, 10, 19, 14, 18])
 _SQUARE = np.array([(0, 0), (0, 2), (2, 2), (2, 0), (0, 1), (1, 2), (2, 1), (1, 0)])
 
 
-def write_input(path: Path, case: mq.Case, points: Array, cells: NDArray[np.int64]) -> None:
-    """`case` has a base and then a tool. Its solid is neo-Hookean, with one Prony term in shear."""
+def write_input(path: Path, case: mq.Case, points: Array, cells: Indices) -> None:
+    """`case` has a base and then a tool."""
     (solid,), tool, height = case.materials, case.boundaries[1], case.geometry.height
     root, steps = new_model(), case.time.steps
     _add_solver(add_control(root, round(steps[-1] / steps[0]), steps[0], steps[0] / 100), bool(tool.friction))
-    (g,), (tau,) = solid.shear_relaxation.g, solid.shear_relaxation.tau
-    series = {"k": solid.bulk_modulus, "g0": 1 - g, "g1": g, "t1": tau}
-    constants = {"c1": solid.parameters["mu"] / 2, "c2": 0}
-    add_materials(root, series, "Mooney-Rivlin", constants, "tool", (0, 0, height))
-
-    _add_mesh(add(root, "Mesh"), case, points, cells)
-    domains = add(root, "MeshDomains")
-    add(domains, "SolidDomain", name="body", mat="sample", elem_type="HEX20G8")
-    add(domains, "ShellDomain", {"shell_thickness": 0}, name="shell", mat="tool")
-
-    boundary = add(root, "Boundary")
-    base = "z" if isinstance(case.boundaries[0], mq.Symmetry) else "xyz"
-    for name, held in (("bottom", base), ("left", "x"), ("front", "y")):
-        dofs = {f"{x}_dof": int(x in held) for x in "xyz"}
-        add(boundary, "bc", dofs, type="zero displacement", node_set=name)
+    add_materials(root, sample(solid), (0, 0, height))
+    tool_points, tool_facets = _tool_surface(case)
+    add_body(root, np.vstack([points, tool_points]), cells, "HEX20G8")
+    _add_surfaces(section(root, "Mesh"), case, points, cells, tool_facets + len(points) + 1)
+    add(section(root, "MeshDomains"), "ShellDomain", {"shell_thickness": 0}, name="shell", mat="tool")
+    hold_mirrors(root)
+    if not isinstance(case.boundaries[0], mq.Symmetry):
+        hold(root, "bottom", "xy")
     add_vertical_motion(root, tool.z.ramp)
     _add_contact(add(root, "Contact"), tool.friction, reach=height)
 
@@ -57,12 +53,6 @@ def write_input(path: Path, case: mq.Case, points: Array, cells: NDArray[np.int6
     add_curve(curves, 1, [(0.0, 0.0), (tool.z.over, 1.0)])
     add_curve(curves, 2, [(time, case.time.end) for time in (0.0, *case.time.steps)])
     finish_model(root, path)
-
-
-def read_forces(folder: Path, times: list[float]) -> Array:
-    """Rows of time and the force on the quarter, at those of `times` that FEBio reached."""
-    rows = np.reshape(read_reactions(folder), (-1, 3))[:, [0, 2]]
-    return rows[np.isclose(rows[:, :1], times).any(axis=1)]
 
 
 def _add_contact(parent: ElementTree.Element, friction: float, reach: float) -> None:
@@ -88,15 +78,11 @@ def _add_solver(control: ElementTree.Element, friction: bool) -> None:
     add(solver, "linear_solver", type="pardiso" if friction else "mkl_dss")
 
 
-def _add_mesh(mesh: ElementTree.Element, case: mq.Case, points: Array, cells: NDArray[np.int64]) -> None:
+def _add_surfaces(
+    mesh: ElementTree.Element, case: mq.Case, points: Array, cells: Indices, tool_facets: Indices
+) -> None:
     radius, height = case.geometry.radius, case.geometry.height
-    tool_points, tool_facets = _tool_surface(case)
-    tool_facets += len(points) + 1
-    add_rows(add(mesh, "Nodes", name="all"), "node", np.vstack([points, tool_points]))
-    add_rows(add(mesh, "Elements", type="hex20", name="body"), "elem", cells + 1)
     add_rows(add(mesh, "Elements", type="quad8", name="shell"), "elem", tool_facets, len(cells) + 1)
-    for name, axis in (("left", 0), ("front", 1), ("bottom", 2)):
-        add(mesh, "NodeSet", np.flatnonzero(np.abs(points[:, axis]) < 1e-6 * height) + 1, name=name)
     faces = [cells[(points[cells[:, _TOP], 2] > (1 - 1e-6) * height).all(axis=1)][:, _TOP]]
     if case.boundaries[1].shape == "plate":
         on_wall = np.hypot(*points[:, :2].T) > 0.999 * radius
@@ -110,7 +96,7 @@ def _add_mesh(mesh: ElementTree.Element, case: mq.Case, points: Array, cells: ND
     add(mesh, "SurfacePair", {"primary": "skin", "secondary": "face"}, name="touch")
 
 
-def _tool_surface(case: mq.Case) -> tuple[Array, NDArray[np.int64]]:
+def _tool_surface(case: mq.Case) -> tuple[Array, Indices]:
     """It faces down, and reaches a little past the planes of symmetry."""
     tool, height = case.boundaries[1], case.geometry.height
     count = 8 if tool.radius else 1

@@ -1,57 +1,39 @@
 """Write the fit of a glued cylinder's force as input to FEBio's optimiser, and read its answer back.
 
-FEBio has no axisymmetric element, so the model is a thin wedge of half the height, one cell wide, whose nodes
-follow those of its first face. The energy's factor is fixed and g0 is fitted in its place, which makes the
-force nearly linear in four of the parameters. Lengths are in mm and forces in µN, since the optimiser's test
-of convergence needs a sum of squares far above 1.
+The energy's factor is fixed and g0 is fitted in its place, which makes the force nearly linear in four of the
+parameters. Lengths are in mm and forces in µN, since the optimiser's test of convergence needs a sum of
+squares far above 1.
 """
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import NDArray
 
 import mqlv_fem as mq
-from benchmarks.cylinder_mesh import HEX20_NODES, block_nodes, unit_edges
 from benchmarks.races.rivals.febio_input import (
-    RIGID,
     add,
+    add_body,
     add_control,
     add_curve,
     add_materials,
-    add_mesh,
     add_vertical_motion,
     finish_model,
+    glue_top,
+    hold_mirrors,
     new_model,
     read_reactions,
+    sample,
     write_xml,
 )
+from benchmarks.races.rivals.febio_wedge import WEDGE_SHARE, Wedge, tie_wedge
 from mqlv_fem.core.arrays import Array
 
-_ANGLE = 0.1
-_MM, _MICRONEWTONS = 1e3, 1e6 * _ANGLE / (2 * np.pi)
+_MM, _MICRONEWTONS = 1e3, 1e6 * WEDGE_SHARE
 _SAMPLE = "fem.material('sample')"
 # Of the exponent, each g and each τ.
 _BOUNDS = {"e": (-30, 30), "g": (0.003, 10), "t": (0.1, 1000)}
-
-
-@dataclass(frozen=True)
-class Wedge:
-    """Each ring and each layer is `growth` times as large as its neighbour toward the glued edge."""
-
-    rings: int
-    layers: int
-    growth: float = 2.5
-
-    def build(self, radius: float, height: float) -> tuple[Array, NDArray[np.int64]]:
-        outward, upward = (unit_edges(self.growth ** np.arange(n)[::-1]) for n in (self.rings, self.layers))
-        r, angle, z = block_nodes(radius * outward, np.array([0, _ANGLE]), height / 2 * upward, HEX20_NODES)
-        points = _MM * np.column_stack([r * np.cos(angle), r * np.sin(angle), z])
-        _, first, cells = np.unique(points.round(9), axis=0, return_index=True, return_inverse=True)
-        return points[first], cells.reshape(-1, len(HEX20_NODES))
 
 
 def write_model(path: Path, case: mq.Case, wedge: Wedge, steps: Array, motion: Array) -> None:
@@ -60,27 +42,12 @@ def write_model(path: Path, case: mq.Case, wedge: Wedge, steps: Array, motion: A
     control = add_control(root, count, steps[-1] / count, steps[1] / 1000)
     options = {"symmetric_stiffness": "symmetric", "ls_check_jacobians": 1}
     add(add(control, "solver", options, type="solid"), "linear_solver", type="skyline")
-    numbers = _numbers(solid)
-    constants = {"c1": 2 * solid.parameters["mu"][0], "m1": numbers.pop("elastic.m1")}
-    add_materials(root, {"k": solid.bulk_modulus} | numbers, "Ogden", constants, "plate", (0, 0, 0))
-
-    points, cells = wedge.build(case.geometry.radius, case.geometry.height)
-    add_mesh(root, points, cells)
-    x, y, z = points.T
-    for name, nodes in (("front", y < 1e-9), ("axis", x < 1e-9)):
-        add(root.findall("Mesh")[0], "NodeSet", np.flatnonzero(nodes & (z < z.max())) + 1, name=name)
-    add(add(root, "MeshDomains"), "SolidDomain", name="body", mat="sample", elem_type="HEX20G8")
-    boundary = add(root, "Boundary")
-    for name, held in (("bottom", "z"), ("front", "y"), ("axis", "x")):
-        add(boundary, "bc", {f"{held}_dof": 1}, type="zero displacement", node_set=name)
-    add(boundary, "bc", {"rb": RIGID}, type="rigid", node_set="top")
-    radii = np.hypot(x, y)
-    for node in np.flatnonzero((y > 1e-9) & (z < z.max())):
-        leader = np.argmin(np.hypot(radii - radii[node], z - z[node]) + (y > 1e-9))
-        ties = {"x": ("x", x[node] / radii[node]), "y": ("x", y[node] / radii[node]), "z": ("z", 1)}
-        for dof in "xyz" if z[node] else "xy":
-            tie = add(boundary, "bc", {"node": node + 1, "dof": dof}, type="linear constraint")
-            add(tie, "child_dof", {"node": leader + 1, "dof": ties[dof][0], "value": ties[dof][1]})
+    add_materials(root, sample(solid, "mm,Pa"))
+    points, cells = wedge.build(_MM * case.geometry.radius, _MM * case.geometry.height)
+    add_body(root, points, cells, "HEX20G8")
+    hold_mirrors(root)
+    glue_top(root)
+    tie_wedge(root, points)
     add_vertical_motion(root, _MM / 2)
 
     curves = add(root, "LoadData")
@@ -104,7 +71,7 @@ def write_optimisation(path: Path, guess: mq.Material, times: Array, force: Arra
         low, high = _BOUNDS[name[0]]
         add(parameters, "param", (value, low, high, abs(value)), name=f"{_SAMPLE}.{name}")
     objective = add(root, "Objective", type="data-fit")
-    add(add(objective, "fnc", type="parameter"), "param", name="fem.rigidbody('plate').Fz")
+    add(add(objective, "fnc", type="parameter"), "param", name="fem.rigidbody('tool').Fz")
     data = add(objective, "data")
     for row in zip(times, force * _MICRONEWTONS, strict=True):
         add(data, "pt", row)
