@@ -114,7 +114,7 @@ class Axisymmetric(Cartesian):
         return ufl.as_matrix(
             [
                 [1 + grad_u[0, 0], 0, grad_u[0, 1]],
-                [r * grad_u[1, 0], r / R, r * grad_u[1, 1]],
+                [r * grad_u[1, 0], 1 + u[0] / R, r * grad_u[1, 1]],
                 [grad_u[2, 0], 0, 1 + grad_u[2, 1]],
             ]
         )

@@ -63,7 +63,7 @@ class Dissection:
         unknowns[: len(own)], unknowns[split : split + len(shared)] = own, shared
         place[own], place[shared] = np.arange(len(own)), split + np.arange(len(shared))
 
-        displacements = len(own) - np.count_nonzero(self._is_pressure[own])
+        displacements = len(own) - int(self._is_pressure[own].sum())
         self._rows.append([len(own), displacements, len(shared), *(*children, NO_CHILD)[:2], *self._lengths])
         self._lists[0].append(unknowns)
         self._lists[1].append(place[given])

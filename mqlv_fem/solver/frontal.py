@@ -60,7 +60,7 @@ class FrontalSolver(LinearSolver):
 
     def _solve_cartesian(self, residual: Array, tolerance: float) -> Array:
         if len(self._sizes) > 1:
-            self.space.comm.Allgatherv(residual, [self._x[:-1], self._sizes])
+            self.space.comm.Allgatherv(np.ascontiguousarray(residual), [self._x[:-1], self._sizes])
         else:
             self._own[:] = residual
         self._x[-1] = 0
