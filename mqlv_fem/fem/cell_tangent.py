@@ -27,17 +27,18 @@ class CellTangent(Tangent):
         self._library = compiled_files("cell_matrices.c", SIZE=size, STRIDE=self._basis.shape[2], **sizes)
         self._nodes = np.ascontiguousarray(space.cell_nodes, np.int32)
         self._cells_at = np.bincount(self._nodes.ravel(), minlength=len(space.X))
-        # A cell of each node, and each pressure's cell and place in it.
+        # A cell of each node, and of each pressure that this rank's cells have.
         self._holder = np.zeros(len(space.X), np.intp)
-        self._holder[self._nodes] = np.arange(len(self._nodes))[:, None]
-        self._pressure_places = np.unravel_index(
-            np.unique(space.cell_pressures, return_index=True)[1], space.cell_pressures.shape
+        self._pressure_holder = np.zeros(
+            space.pressure_map.size_local + space.pressure_map.num_ghosts, np.intp
         )
+        cells = np.arange(len(self._nodes))[:, None]
+        self._holder[self._nodes], self._pressure_holder[space.cell_pressures] = cells, cells
 
     def pressure_diagonal(self) -> Array:
         """That of the block pp, for the owned pressures. It is collective."""
         space, parts = self.space, self.matrices.diagonal(axis1=1, axis2=2)[:, self._nodal :]
-        local = np.zeros(len(self._pressure_places[0]))
+        local = np.zeros(len(self._pressure_holder))
         np.add.at(local, space.cell_pressures, parts)
         return space.summed_on_owners(np.zeros_like(space.X), local)[1][: space.pressure_map.size_local]
 
@@ -54,8 +55,10 @@ class CellTangent(Tangent):
         for groups, matrices in on_surface:
             self._add_on_nodes(groups, matrices)
         if self.leaks is not None:
-            cells, places = (each[: len(self.leaks)] for each in self._pressure_places)
-            self.matrices[cells, self._nodal + places, self._nodal + places] -= self.leaks
+            rows = np.flatnonzero(self.leaks)
+            cells = self._pressure_holder[rows]
+            places = self._nodal + (self.space.cell_pressures[cells] == rows[:, None]).argmax(axis=1)
+            self.matrices[cells, places, places] -= self.leaks[rows]
 
     def _add_on_nodes(self, groups: np.ndarray, matrices: Array) -> None:
         """A facet's middle node is in the fewest cells, and those have all its other nodes."""

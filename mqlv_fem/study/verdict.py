@@ -95,7 +95,8 @@ def _shortfalls(model: Model, accuracy: Accuracy) -> Iterator[str]:
         )
     tension = model.problem.comm.allreduce(accuracy.extremes.relaxed_tensions.max(initial=0), MPI.MAX)
     distortion = model.problem.comm.allreduce(accuracy.extremes.distortions.max(initial=0), MPI.MAX)
-    worst = max(accuracy.excesses, key=accuracy.excesses.__getitem__, default="")
+    # Rounded, or round-off would choose among columns that are the same force.
+    worst = max(accuracy.excesses, key=lambda name: float(f"{accuracy.excesses[name]:.4g}"), default="")
     if accuracy.excesses.get(worst, 0) <= 1:
         return
     if not is_adapted(case.geometry, case.mesh):

@@ -35,6 +35,10 @@ CASES = {
         GLUED,
     ),
 }
+POROUS_LAYERS = [
+    rubber(c1=c1, permeability=mq.Permeability(1e-9)).replace(region=region)
+    for c1, region in ((3e3, BELOW), (9e3, LAYER), (5e3, ABOVE))
+]
 
 
 def solved(case):
@@ -85,10 +89,9 @@ def test_it_counts_the_modes_in_which_a_thin_tube_buckles():
     assert counts[0] == 0 < counts[1]
 
 
-def test_three_ranks_and_mumps_agree_with_one_rank(tmp_path):
-    case = mq.Case(
-        SECTION, *CASES["a follower load, and a face that slides"], mq.Time(1), mesh=mq.Mesh(size=0.004)
-    )
+@pytest.mark.parametrize("parts", [CASES["a follower load, and a face that slides"], (POROUS_LAYERS, GLUED)])
+def test_three_ranks_and_mumps_agree_with_one_rank(parts, tmp_path):
+    case = mq.Case(SECTION, *parts, mq.Time(1, steps=[0.2, 0.5, 1]), mesh=mq.Mesh(size=0.004))
     case.save(tmp_path / "case.toml")
     mqlv("run", tmp_path / "case.toml", "--out", tmp_path / "out", ranks=3)
     alone = mq.run(case)
