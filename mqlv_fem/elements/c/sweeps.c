@@ -2,6 +2,7 @@
 #include <stdint.h>
 
 #define EACH(index, count) for (int index = 0; index < (count); index++)
+#define THREE(index) _Pragma("GCC unroll 3") EACH(index, 3)
 
 typedef real padded __attribute__((vector_size(4 * sizeof(real)), aligned(sizeof(real)), may_alias));
 
@@ -24,9 +25,9 @@ struct factors {
 #define ENTRY(node, k, i, j) \
     values[baij ? 9 * ((int64_t)starts[node] + (k)) + 3 * (j) + (i) : starts[3 * (node) + (i)] + 3 * (k) + (j)]
 
-/* From sorted compressed rows, which it overwrites. Unless `eliminates`, these are Gauss and Seidel's. */
-void factorise(const struct factors *f, int nodes, const int32_t *starts, const int32_t *columns,
-               double *values, int baij, int eliminates)
+static inline __attribute__((always_inline)) void
+factorise_rows(const struct factors *f, int nodes, const int32_t *starts, const int32_t *columns, double *values,
+               int baij, int eliminates)
 {
     struct block *next = f->blocks;
     EACH(n, nodes) {
@@ -34,33 +35,41 @@ void factorise(const struct factors *f, int nodes, const int32_t *starts, const 
         for (; NEIGHBOUR(n, k) < n; k++, next++) {
             const int m = next->node = NEIGHBOUR(n, k), pivot = f->lower[m];
             double L[3][3] = {{0}};
-            EACH(i, 3) EACH(j, 3) EACH(l, 3) L[i][j] += ENTRY(n, k, i, l) * ENTRY(m, pivot, l, j);
-            EACH(i, 3) EACH(j, 3) next->entries[3 * j + i] = L[i][j];
+            THREE(i) THREE(j) THREE(l) L[i][j] += ENTRY(n, k, i, l) * ENTRY(m, pivot, l, j);
+            THREE(i) THREE(j) next->entries[3 * j + i] = L[i][j];
             for (int own = k + 1, other = pivot + 1; eliminates && own < COUNT(n) && other < COUNT(m);) {
                 const int order = NEIGHBOUR(n, own) - NEIGHBOUR(m, other);
-                if (!order) EACH(i, 3) EACH(j, 3) EACH(l, 3)
+                if (!order) THREE(i) THREE(j) THREE(l)
                     ENTRY(n, own, i, j) -= L[i][l] * ENTRY(m, other, l, j);
                 own += order <= 0, other += order >= 0;
             }
         }
         f->lower[n] = k, f->upper[n] = COUNT(n) - k - 1;
         /* An aggregate of one vertex has no rotations, whose rows are then zero. */
-        EACH(i, 3) if (ENTRY(n, k, i, i) == 0) ENTRY(n, k, i, i) = 1;
-        if (!eliminates) EACH(i, 3) EACH(j, 3) f->pivots[n].entries[3 * j + i] = ENTRY(n, k, i, j);
+        THREE(i) if (ENTRY(n, k, i, i) == 0) ENTRY(n, k, i, i) = 1;
+        if (!eliminates) THREE(i) THREE(j) f->pivots[n].entries[3 * j + i] = ENTRY(n, k, i, j);
         double cofactors[3][3], determinant = 0;
-        EACH(i, 3) EACH(j, 3) {
+        THREE(i) THREE(j) {
             const int a = (i + 1) % 3, b = (i + 2) % 3, c = (j + 1) % 3, d = (j + 2) % 3;
             cofactors[i][j] = ENTRY(n, k, a, c) * ENTRY(n, k, b, d) - ENTRY(n, k, a, d) * ENTRY(n, k, b, c);
         }
-        EACH(j, 3) determinant += ENTRY(n, k, 0, j) * cofactors[0][j];
-        EACH(i, 3) EACH(j, 3) ENTRY(n, k, i, j) = cofactors[j][i] / determinant;
+        THREE(j) determinant += ENTRY(n, k, 0, j) * cofactors[0][j];
+        THREE(i) THREE(j) ENTRY(n, k, i, j) = cofactors[j][i] / determinant;
     }
     /* A row's upper blocks, and last the inverse of its pivot. */
     for (int n = nodes - 1; n >= 0; n--)
         for (int k = COUNT(n) - 1; k >= f->lower[n]; k--, next++) {
             next->node = NEIGHBOUR(n, k);
-            EACH(i, 3) EACH(j, 3) next->entries[3 * j + i] = ENTRY(n, k, i, j);
+            THREE(i) THREE(j) next->entries[3 * j + i] = ENTRY(n, k, i, j);
         }
+}
+
+/* From sorted compressed rows, which it overwrites. Unless `eliminates`, these are Gauss and Seidel's. */
+void factorise(const struct factors *f, int nodes, const int32_t *starts, const int32_t *columns,
+               double *values, int baij, int eliminates)
+{
+    if (baij) factorise_rows(f, nodes, starts, columns, values, 1, eliminates);
+    else factorise_rows(f, nodes, starts, columns, values, 0, eliminates);
 }
 
 static inline padded times(const struct block *block, const padded *x)
@@ -85,7 +94,7 @@ void solve(const struct factors *f, int nodes, const double *given, double *foun
         padded sum = f->work[n];
         for (int k = f->upper[n]; k--; next++) sum -= times(next, f->work + next->node);
         f->work[n] = sum = times(next++, &sum);
-        EACH(i, 3) found[3 * n + i] = sum[i];
+        THREE(i) found[3 * n + i] = sum[i];
     }
 }
 
@@ -103,6 +112,6 @@ void multiply(const struct factors *f, int nodes, const double *given, double *f
         padded sum = f->product[n];
         for (int k = f->upper[n]; k--; next++) sum += times(next, f->work + next->node);
         f->work[n] = (padded){given[3 * n], given[3 * n + 1], given[3 * n + 2], 0};
-        EACH(i, 3) found[3 * n + i] = sum[i];
+        THREE(i) found[3 * n + i] = sum[i];
     }
 }
