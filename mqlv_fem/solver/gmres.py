@@ -1,7 +1,7 @@
-"""GMRES that ends with a step of Richardson's, as a Krylov method in PETSc's Python interface.
+"""GMRES that ends with a damped step of Richardson's, as a Krylov method in PETSc's Python interface.
 
 It is preconditioned from the left, so its last residual is the preconditioner's estimate of the error that
-is left. Adding that costs nothing and is worth most of an iteration, where a solve takes only four or five.
+is left. Adding that costs nothing and is worth half an iteration, where a solve takes only four or five.
 PETSc's own GMRES does not give that residual.
 """
 
@@ -11,6 +11,8 @@ from petsc4py import PETSc
 from mqlv_fem.core.arrays import Array
 
 _Reason = PETSc.KSP.ConvergedReason
+# A whole step would magnify the modes that the preconditioner overcorrects, as near a loss of stability.
+_DAMPING = 0.5
 
 
 class Gmres:
@@ -42,7 +44,7 @@ class Gmres:
         weights, left = np.zeros(0), first[:1]
         for size in range(1, self._restart + 1):
             if _is_over(ksp, float(np.linalg.norm(left))):
-                return basis, np.append(weights, 0) + left
+                return basis, np.append(weights, 0) + _DAMPING * left
             matrix.mult(basis[-1], work)
             pc.apply(work, new := work.duplicate())
             hessenberg[:size, size - 1] = overlaps = new.mDot(basis)

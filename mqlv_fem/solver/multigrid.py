@@ -2,7 +2,7 @@
 
 GMRES with a block-triangular preconditioner. Displacements get one multigrid cycle: smoothing on
 the quadratic cells, whose tangent is never assembled, then algebraic multigrid on the linear ones.
-Pressures get a mass matrix, and in a confined body a Laplacian too.
+Pressures then get a mass matrix, and in a confined body a Laplacian too.
 """
 
 from collections.abc import Sequence
@@ -49,6 +49,7 @@ _SINGLE_PRECISION: Options = {
     "mg_coarse_mg_levels_pc_type": "python",
     "mg_coarse_mg_levels_pc_python_type": f"{GaussSeidel.__module__}.{GaussSeidel.__name__}",
 }
+# Their solves must be tight, and so are long.
 _BESIDE_STIFF_PARTS: Options = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 100,
@@ -123,12 +124,8 @@ class IterativeSolver(KspSolver):
             matrices[springs.nodes] += springs.matrices
         nodes, vertices, weights = self._interpolation.weights(np.flatnonzero(matrices.any(axis=(1, 2))))
         at, shares = vertices[:, None], weights[:, None, None] * matrices[nodes]
-        add_blocks(
-            self._coarse,
-            at,
-            at,
-            self.tangent.projected(self._interpolation.vertex_nodes[at], shares[:, None, :, None]),
-        )
+        free = self.tangent.projected(self._interpolation.vertex_nodes[at], shares[:, None, :, None])
+        add_blocks(self._coarse, at, at, free)
 
     def _add_cells(self, cells: Dofs, derivatives: Array) -> None:
         # The Schur complement in a uniform solid: a wave's pressure force, squared, over its stiffness.
@@ -145,7 +142,6 @@ class IterativeSolver(KspSolver):
 
     def _default_options(self) -> Options:
         options: Options = {
-            # Preconditioned from the left, so that the norm tested is near that of the error.
             "ksp_type": "python",
             "ksp_python_type": f"{Gmres.__module__}.{Gmres.__name__}",
             "ksp_max_it": 200,

@@ -27,12 +27,12 @@ def solved(kind, given=GIVEN, **options):
 
 
 @pytest.mark.parametrize("restart", [30, 3])
-def test_it_is_petscs_with_one_more_step(restart):
+def test_it_is_petscs_with_half_a_step_more(restart):
     (ours, *our_end), (theirs, *their_end) = (
         solved(kind, ksp_rtol=1e-3, ksp_gmres_restart=restart) for kind in ("python", "gmres")
     )
     assert our_end == their_end
-    assert error(ours, theirs + (GIVEN - A @ theirs) / A.diagonal()) < 1e-12
+    assert error(ours, theirs + 0.5 * (GIVEN - A @ theirs) / A.diagonal()) < 1e-12
     assert error(ours, np.linalg.solve(A, GIVEN)) < 1e-3
 
 
