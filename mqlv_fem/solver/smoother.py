@@ -17,7 +17,7 @@ from mqlv_fem.solver.sweeps import Factors
 
 # A cell is thin in its shortest direction if that is this many times shorter than its longest. A plane costs
 # three times as much as a line, so the second direction must be shorter by more.
-_THIN, _ALSO_THIN = 3, 8
+_THIN, _ALSO_THIN = 3, 4
 # A sweep is stable up to 2, and a few steps find the largest eigenvalue to about a tenth.
 _DAMPING, _PROBING_STEPS = 1.6, 7
 
