@@ -1,4 +1,4 @@
-"""The smoothers' triangular solves in single precision, as preconditioners in PETSc's Python interface.
+"""The smoothers' triangular solves and products in single precision, in PETSc's Python interface.
 
 They are limited by the speed of memory, and PETSc's own are in double precision.
 Each rank sweeps its own nodes.

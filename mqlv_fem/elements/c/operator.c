@@ -106,7 +106,8 @@ void store(const struct operator *op, int count, const int32_t *cells, const dou
 #define JOINED(a, b) __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7)
 #define QUARTET(a, first) __builtin_shufflevector(a, a, first, first + 1, first + 2, first + 3)
 #if VECTOR_BYTES == 64
-#define MIXED(a, b, k) __builtin_shufflevector(a, b, PAIRS(k, 16), PAIRS(k + 4, 16), PAIRS(k + 8, 16), PAIRS(k + 12, 16))
+#define MIXED(a, b, k) \
+    __builtin_shufflevector(a, b, PAIRS(k, 16), PAIRS(k + 4, 16), PAIRS(k + 8, 16), PAIRS(k + 12, 16))
 #define EVERY_FOURTH(u, n) \
     __builtin_shufflevector(JOINED(u[(n)[0]], u[(n)[4]]), JOINED(u[(n)[8]], u[(n)[12]]), \
                             0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15)

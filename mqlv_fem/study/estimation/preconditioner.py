@@ -19,6 +19,7 @@ from mqlv_fem.fem.tangent import (
     pressure_products,
 )
 from mqlv_fem.study.estimation.bubbles import Bubbles
+from mqlv_fem.study.estimation.worst_cells import is_large
 
 _CHUNK = 64
 _PENALTY = 1e8
@@ -42,9 +43,13 @@ class BubblePreconditioner:
         # Incomplete factors would be quicker, but on flat cells they are unstable, and hide the error.
         self._ksp.setType("preonly" if exact else "gmres")
         self._ksp.setTolerances(rtol=_REDUCTION, max_it=_ITERATIONS)
-        self._ksp.getPC().setType("lu" if exact else "pbjacobi")
-        if exact and comm.size > 1:
-            self._ksp.getPC().setFactorSolverType("mumps")
+        if not exact:
+            self._ksp.getPC().setType("pbjacobi")
+        elif comm.size > 1 and is_large(bubbles.space):
+            # Each rank's own factors take a quarter of the time and the memory of shared ones.
+            self._ksp.getPC().setType("bjacobi")
+        else:
+            self._factorise_whole()
         gradients = [
             bubbles.space.kinematics.gradient_tables(bubbles.table(kind, points))
             for kind in ("cubic", "quadratic")
@@ -101,10 +106,15 @@ class BubblePreconditioner:
         add_blocks(matrix, own, own, blocks)
         matrix.assemble()
         self._ksp.setOperators(matrix)
+        if (pc := self._ksp.getPC()).getType() == "bjacobi":
+            pc.setUp()
+            pc.getBJacobiSubKSP()[0].getPC().setType("lu")
 
     def strengthen(self) -> None:
-        """Factorise patches in place of single bubbles, which flat or graded tetrahedra need."""
+        """Factorise larger parts: across the ranks, or in patches, which flat or graded tetrahedra need."""
         pc = self._ksp.getPC()
+        if pc.getType() == "bjacobi":
+            self._factorise_whole()
         if pc.getType() != "pbjacobi":
             return
         self._ksp.setType("preonly")
@@ -120,6 +130,11 @@ class BubblePreconditioner:
         self._given.array.reshape(-1, self._width)[:, :-3] = residual[:owned]
         self._ksp.solve(self._given, self._found)
         return self._bubbles.with_ghosts(self._found.array_r.reshape(-1, self._width)[:, :-3])
+
+    def _factorise_whole(self) -> None:
+        self._ksp.getPC().setType("lu")
+        if self._bubbles.space.comm.size > 1:
+            self._ksp.getPC().setFactorSolverType("mumps")
 
     def _cell_matrices(self, tangents: Array, index: int) -> Array:
         """As (cell, bubble, value, bubble, value)."""
