@@ -5,6 +5,7 @@ is linear too, and continuous throughout. Both are numbered together, as the `pr
 Lengths are in units of `length`, so that nothing depends on the size of the specimen.
 """
 
+import os
 from collections.abc import Callable
 from functools import cached_property
 
@@ -23,6 +24,8 @@ from mqlv_fem.mesh.mesh_tags import MeshTags, TaggedMesh
 
 # The least that integrates a constant stress exactly on a curved cell, and so passes the patch test.
 _QUADRATURE_DEGREE = {"hexahedron": 5, "quadrilateral": 5, "tetrahedron": 3}
+# Every rank waits for the one with the most cells.
+_IMBALANCE = 0.005
 
 
 class Space:
@@ -206,8 +209,10 @@ def _partitioner() -> Callable[..., object] | None:
     """PT-Scotch. A build that has ParMETIS would choose that, and it fails on a mesh of one cell."""
     if not dolfinx.has_ptscotch:
         return None
+    # Its threads race, so that no two runs would share their cells alike.
+    os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
     return dolfinx.mesh.create_cell_partitioner(
-        dolfinx.graph.partitioner_scotch(), dolfinx.mesh.GhostMode.none, 2
+        dolfinx.graph.partitioner_scotch(_IMBALANCE), dolfinx.mesh.GhostMode.none, 2
     )
 
 
