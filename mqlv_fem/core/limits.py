@@ -19,7 +19,7 @@ LARGEST_RATIO_OF_MODULI = 1e9
 _MOST_FOR_DIRECT = 45_000
 _UNKNOWNS_PER_CELL = {"hexahedron": 25, "tetrahedron": 4.4, "quadrilateral": 13}
 # Peak memory of the iterative solver, rounded up; docs/reference/performance.md has the measurement.
-_ITERATIVE_BYTES = 4000
+_ITERATIVE_BYTES = 3500
 # The same for the direct solver; docs/reference/performance.md has the measurements.
 _MATRIX_BYTES = 4500
 _SECTION_BYTES = 280
