@@ -25,7 +25,7 @@ from mqlv_fem.study.estimation.worst_cells import is_large, worst_cells
 _REDUCTION = 0.03
 _MOST_ITERATIONS = 12
 # Iterations on a large mesh are dear, so after a few it makes do with a rough answer.
-_FEW, _ROUGH_REDUCTION = 4, 0.2
+_FEW, _ROUGH_REDUCTION = 4, 0.1
 # A first iteration that leaves more than this of the load shows a weak preconditioner.
 _SLOW = 0.6
 # With this much of their load unanswered, the bubbles say nothing, unless that load is round-off.
