@@ -47,7 +47,8 @@ class Gmres:
                 return basis, np.append(weights, 0) + _DAMPING * left
             matrix.mult(basis[-1], work)
             pc.apply(work, new := work.duplicate())
-            hessenberg[:size, size - 1] = overlaps = new.mDot(basis)
+            # The rounding of PETSc's mDot depends on where the vectors happen to lie in memory.
+            hessenberg[:size, size - 1] = overlaps = np.array([new.dot(each) for each in basis])
             new.maxpy(-overlaps, basis)
             hessenberg[size, size - 1] = new.normalize()
             basis.append(new)
