@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.core.heap import make_room
-from mqlv_fem.elements.compiler import WIDE_VECTORS, address, c_files, compiled, definitions, structure
+from mqlv_fem.elements.compiler import address, c_files, compiled, definitions, structure
 from mqlv_fem.elements.form_compiler import CompiledForm
 from mqlv_fem.elements.point_function import PointFunction
 from mqlv_fem.elements.space import Space
@@ -84,7 +84,7 @@ def _source(space: Space, precision: type, name: str, more: dict[str, int | tupl
     sizes |= {key: value for key, value in more.items() if isinstance(value, int)}
     tables |= {key: np.array(value) for key, value in more.items() if key not in sizes}
     head, body = c_files(precision, "vectors.h"), c_files(precision, "basis.h", name)
-    return "\n".join([WIDE_VECTORS * (name == "cell_loops.c") + head, definitions(sizes, tables), body])
+    return "\n".join([head, definitions(sizes, tables), body])
 
 
 def node_order(space: Space) -> NDArray[np.intp]:

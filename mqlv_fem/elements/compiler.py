@@ -25,8 +25,6 @@ _PROCESSOR = Path("/proc/cpuinfo")
 # Only where the cache's key can say which processor that is.
 _NATIVE = ["-march=native"] if platform.machine() == "x86_64" and _PROCESSOR.exists() else []
 _NO_BYTES = ctypes.c_char * 0
-# It goes before vectors.h.
-WIDE_VECTORS = "#define WIDE_VECTORS\n"
 
 
 def compiled(key: object, source: Callable[[], str]) -> ctypes.CDLL:
@@ -56,7 +54,7 @@ def compiled(key: object, source: Callable[[], str]) -> ctypes.CDLL:
 @functools.cache
 def compiled_files(name: str, **sizes: int) -> ctypes.CDLL:
     """One of our C files, in double precision."""
-    source = "\n".join([WIDE_VECTORS, definitions(sizes, {}), c_files(np.float64, "vectors.h", name)])
+    source = "\n".join([definitions(sizes, {}), c_files(np.float64, "vectors.h", name)])
     return compiled(source, lambda: source)
 
 

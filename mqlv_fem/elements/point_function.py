@@ -13,7 +13,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from mqlv_fem.core.arrays import Array
-from mqlv_fem.elements.compiler import WIDE_VECTORS, address, c_files, compiled, definitions
+from mqlv_fem.elements.compiler import address, c_files, compiled, definitions
 from mqlv_fem.errors import InputError
 from mqlv_fem.materials.functions import Expr
 
@@ -57,7 +57,7 @@ class PointFunction:
     ) -> None:
         self.shape, self.width, self._varying = shape, math.prod(shape), varying
         head = definitions({"INPUTS": varying, "OUTPUTS": self.width}, {})
-        head += "\n" + WIDE_VECTORS + c_files(np.float64, "vectors.h", "functions.h")
+        head += "\n" + c_files(np.float64, "vectors.h", "functions.h")
         self._library = compiled((key, head, ufl.__version__), lambda: head + _source(expression(), varying))
         self.on_vectors = ctypes.cast(self._library.on_vectors, ctypes.c_void_p)
         self.on_rows = ctypes.cast(self._library.on_rows, ctypes.c_void_p)

@@ -3,8 +3,7 @@
 #include <stdint.h>
 #include <string.h>
 
-/* The widest pay where arithmetic limits the speed, and memory does not. */
-#if defined(__AVX512F__) && defined(WIDE_VECTORS)
+#ifdef __AVX512F__
 #define VECTOR_BYTES 64
 #elif defined(__AVX__)
 #define VECTOR_BYTES 32

@@ -154,9 +154,10 @@ def _secant(step: MaterialStep, history: MaterialHistory, volumes: Array, comm: 
         share, quantity = 0.0, history.state.quantity(name)
         if series.g:
             fading = np.dot(series.g, terms.reshape(len(terms), -1)).reshape(quantity.shape)
-            weighted = volumes[:, None] * quantity
-            both, square = totals(comm, np.vdot(weighted, fading), np.vdot(weighted, quantity))
+            products = (volumes.dot(np.einsum("pk,pk->p", quantity, each)) for each in (fading, quantity))
+            both, square = totals(comm, *products)
             share = min(max(both / square if square else 1, _SOFTEST * sum(series.g)), sum(series.g))
-            known[:, branch.memory] += fading - share * quantity
+            known[:, branch.memory] += fading
+            known[:, branch.memory] -= np.multiply(share, quantity, out=fading)
         factors.append(long_term_fraction(series) + share)
     return MaterialStep(step.dt, np.array(factors), known)
