@@ -1,7 +1,7 @@
 """Equilibrium at one instant, by PETSc's SNES.
 
 The usual iteration keeps an old tangent, across steps too, and makes up for it by Anderson
-acceleration. Where that struggles, a second attempt goes on from the best iterate with a new tangent.
+acceleration. Where that struggles, another attempt goes on from the best iterate with a new tangent.
 """
 
 import math
@@ -31,6 +31,8 @@ _TIGHTEST, _ROUND_OFF = 1e-11, 1e-14
 _ROUGH_STEPS = 5e-4
 _LINEAR_TOLERANCE = 0.1
 _ITERATIONS_WITH_A_FRESH_TANGENT = 3
+# An attempt that leaves less than this share of its error is worth another tangent.
+_PROGRESS = 0.01
 # How far a node may move, in the body's least extent, before a first guess or a step wants a new tangent.
 _NEAR, _FAR = 0.1, 0.6
 _ACCELERATED: Options = {
@@ -125,10 +127,16 @@ class Newton:
         found = self._run(self._accelerated, guess, attempt)
         assert attempt.last is not None
         # With no usable iterate, only a new tangent at a guess that inverts no cell can do better.
-        if not found and (attempt.best or (not stale and math.isfinite(attempt.last.imbalance))):
-            full = self._second is not self._accelerated
-            second = _Attempt(loads, step, attempt.goal, renew_first=True, is_last=True, full_newton=full)
-            found = self._run(self._second, attempt.best.state.x if attempt.best else guess, second)
+        promising = bool(attempt.best) or (not stale and math.isfinite(attempt.last.imbalance))
+        while not found and promising:
+            start, full = (
+                attempt.best.state.x if attempt.best else guess,
+                self._second is not self._accelerated,
+            )
+            attempt = _Attempt(loads, step, attempt.goal, renew_first=True, is_last=True, full_newton=full)
+            found = self._run(self._second, start, attempt)
+            # At a kink in the law, as where fibres go slack, a tangent fits only near the end, at any load.
+            promising = attempt.best is not None and attempt.best.error < _PROGRESS * attempt.errors[0]
         if not found:
             self.lost_iterations, self.failures = math.inf, self.failures + 1
         if self.monitor:

@@ -83,3 +83,17 @@ def test_a_thin_glued_layer_takes_no_more_iterations_than_a_cube():
     assert layer["top.force_z"][-1] == pytest.approx(
         squeezed(0.04, 0.01, "direct")["top.force_z"][-1], rel=1e-6
     )
+
+
+def test_oblique_fibres_are_pulled_from_rest_by_iteration():
+    """An inexact first guess leaves some fibres slack, and one new tangent does not find which."""
+    fibres = [mq.Fibres(direction=[0.3, 0.5, 1], k1=3e3, k2=1)]
+    case = mq.Case(
+        mq.Cuboid([0.01] * 3),
+        mq.Material("neo-hookean", mu=1e3, bulk_modulus=1e5, fibres=fibres),
+        [mq.Fixed("bottom"), mq.Plate("top", z=mq.Ramp(5e-4, 1))],
+        mq.Time(1, steps=[1]),
+        mesh=mq.Mesh(size=0.002),
+    )
+    found, wanted = (mq.run(replace(case, solver=mq.Solver(each))) for each in ("iterative", "direct"))
+    assert error(found["top.force_z"], wanted["top.force_z"]) < 1e-6
