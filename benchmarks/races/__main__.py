@@ -10,7 +10,7 @@ import sys
 
 from benchmarks.harness import count, make_parser
 
-RACES = ("cylinder", "hexahedra", "tetrahedra", "contact", "biphasic", "fit", "materials")
+RACES = ("cylinder", "hexahedra", "tetrahedra", "contact", "biphasic", "porous_contact", "fit", "materials")
 
 
 def main(name: str = "", *words: str) -> int:

@@ -14,15 +14,14 @@ import argparse
 import tomllib
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 import mqlv_fem as mq
-from benchmarks.cylinder_mesh import HEX20_NODES, CylinderMesh, block_nodes, unit_edges
+from benchmarks.cylinder_mesh import HEX20_NODES, CylinderMesh, unit_edges
 from benchmarks.harness import CHECKOUT, Entrant, judge, ours, report, run_in_turn, run_once, write_case
-from benchmarks.races.entrants import febio, forces_at, selected
-from benchmarks.races.given_mesh import on_mesh, positive_part
+from benchmarks.races.entrants import febio, forces_at, print_ratio, selected, steps_between
+from benchmarks.races.given_mesh import on_mesh, positive_part, section_cells
 from benchmarks.races.rivals.febio_biphasic import NEWTONS, write_input
 from benchmarks.races.rivals.febio_wedge import WEDGE_SHARE, Wedge
 from mqlv_fem.core.arrays import Array, Indices
@@ -52,9 +51,7 @@ class Section:
     def build(self, radius: float, height: float) -> tuple[Array, Indices]:
         outward = radius * unit_edges(self.radial_growth ** np.arange(self.rings)[::-1])
         upward = height / 2 * unit_edges(self.axial_growth ** np.arange(self.layers)[::-1])
-        nodes = np.column_stack(block_nodes(outward, upward, np.zeros(2), HEX20_NODES[:4]))
-        _, first, cells = np.unique((nodes / radius).round(9), axis=0, return_index=True, return_inverse=True)
-        return nodes[first], cells.reshape(-1, 4)
+        return section_cells(outward, upward)
 
 
 type Layout = Section | Wedge | CylinderMesh
@@ -112,9 +109,9 @@ def our_entrant(name: str, layout: Layout | None, tolerance: float, options: arg
 
 def febio_entrant(name: str, heat: Heat, options: argparse.Namespace) -> Entrant:
     (points, cells, share), case = built(heat.febio_mesh), mq.load_case(write_case(HALF, options.out))
-    spans = zip(pairwise([0, *TIMES]), heat.counts, strict=True)
-    times = [0.0, *(time for ends, count in spans for time in np.linspace(*ends, count + 1)[1:])]
-    write = partial(write_input, case=case, points=points, cells=cells, times=times)
+    write = partial(
+        write_input, case=case, points=points, cells=cells, times=steps_between(TIMES, heat.counts)
+    )
     entrant = febio(name, write, 4 * len(points), options.cores, steps=sum(heat.counts))
     return forces_at(entrant, TIMES, NEWTONS / share)
 
@@ -137,11 +134,6 @@ def execute(options: argparse.Namespace) -> int:
     run_in_turn(entrants, options.out, options.repeats, warm_up)
     judge(entrants, reference.history)
     status = report(entrants, options.out / "race.json")
-    for name, (rival, own) in pairs.items():
-        if rival.finished and own.finished:
-            limit, ratio = HEATS[name].limit, rival.timing.cpu / own.timing.cpu
-            misses = "".join(
-                f" {each.name} misses that limit." for each in (rival, own) if each.error > limit
-            )
-            print(f"{name}, to {100 * limit:g} %: mqlv-fem is {ratio:.2g} times as fast as FEBio.{misses}")
+    for name, pair in pairs.items():
+        print_ratio(name, HEATS[name].limit, *pair)
     return status

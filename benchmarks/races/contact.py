@@ -22,6 +22,7 @@ from benchmarks.harness import (
     run_in_turn,
     write_case,
 )
+from benchmarks.races.ball_mesh import BallMesh
 from benchmarks.races.entrants import febio, forces_at, selected
 from benchmarks.races.given_mesh import on_mesh, positive_part
 from benchmarks.races.rivals import febio_contact
@@ -65,15 +66,11 @@ class Trial:
         }
 
     def mesh(self, rung: int) -> tuple[Array, Indices]:
-        """Under a ball the cells grow away from the tip."""
         if "radius" in self.tool:
-            layout = CylinderMesh(4 * rung, 3 * rung, 3 * rung, 2 ** (-1 / rung), 1, core=0.13)
-        else:
-            layout = CylinderMesh(2 * rung, 3 * rung, 2 * rung, 1.5 ** (1 / rung), 1)
-        points, cells = layout.build(self.radius, self.height, HEX20_NODES)
-        if "radius" in self.tool:
-            points[:, 2] = self.height * (1 - (8 ** (1 - points[:, 2] / self.height) - 1) / 7)
-        return positive_part(points, cells)
+            under_ball = BallMesh(2 * rung, 3 * rung, 3 * rung, 2 ** (1 / rung), spread=8, core=0.13)
+            return under_ball.quarter(self.radius, self.height)
+        layout = CylinderMesh(2 * rung, 3 * rung, 2 * rung, 1.5 ** (1 / rung), 1)
+        return positive_part(*layout.build(self.radius, self.height, HEX20_NODES))
 
 
 TRIALS = {

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,20 @@ def forces_at(entrant: Entrant, times: Sequence[float], factor: float = 1.0) -> 
         return outcome._replace(history=rows[:, [0, -1]] * [1, factor])
 
     return replace(entrant, run=run)
+
+
+def steps_between(times: Sequence[float], counts: Sequence[int]) -> list[float]:
+    """From zero, with `counts` equal steps up to each of `times`."""
+    spans = zip(pairwise([0, *times]), counts, strict=True)
+    return [0.0, *(time for ends, count in spans for time in np.linspace(*ends, count + 1)[1:])]
+
+
+def print_ratio(name: str, limit: float, rival: Entrant, own: Entrant) -> None:
+    """Of their CPU times, if both have been judged."""
+    if rival.finished and own.finished:
+        ratio = rival.timing.cpu / own.timing.cpu
+        misses = "".join(f" {each.name} misses that limit." for each in (rival, own) if each.error > limit)
+        print(f"{name}, to {100 * limit:g} %: mqlv-fem is {ratio:.2g} times as fast as FEBio.{misses}")
 
 
 def febio_twist(

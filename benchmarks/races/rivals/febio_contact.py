@@ -39,15 +39,17 @@ def write_input(path: Path, case: mq.Case, points: Array, cells: Indices) -> Non
     root, steps = new_model(), case.time.steps
     _add_solver(add_control(root, round(steps[-1] / steps[0]), steps[0], steps[0] / 100), bool(tool.friction))
     add_materials(root, sample(solid), (0, 0, height))
-    tool_points, tool_facets = _tool_surface(case)
-    add_body(root, np.vstack([points, tool_points]), cells, "HEX20G8")
-    _add_surfaces(section(root, "Mesh"), case, points, cells, tool_facets + len(points) + 1)
-    add(section(root, "MeshDomains"), "ShellDomain", {"shell_thickness": 0}, name="shell", mat="tool")
+    add_body_and_tool(root, case, points, cells)
     hold_mirrors(root)
     if not isinstance(case.boundaries[0], mq.Symmetry):
         hold(root, "bottom", "xy")
     add_vertical_motion(root, tool.z.ramp)
-    _add_contact(add(root, "Contact"), tool.friction, reach=height)
+    if tool.friction:
+        add_contact(
+            root, "sliding-elastic", height, penalty=1000, fric_coeff=tool.friction, symmetric_stiffness=0
+        )
+    else:
+        add_contact(root, "sliding-facet-on-facet", height, penalty=100)
 
     curves = add(root, "LoadData")
     add_curve(curves, 1, [(0.0, 0.0), (tool.z.over, 1.0)])
@@ -55,15 +57,20 @@ def write_input(path: Path, case: mq.Case, points: Array, cells: Indices) -> Non
     finish_model(root, path)
 
 
-def _add_contact(parent: ElementTree.Element, friction: float, reach: float) -> None:
+def add_body_and_tool(
+    root: ElementTree.Element, case: mq.Case, points: Array, cells: Indices, scale: float = 1.0
+) -> None:
+    """With the pair of surfaces `touch`. Lengths are written multiplied by `scale`."""
+    tool_points, tool_facets = _tool_surface(case)
+    add_body(root, scale * np.vstack([points, tool_points]), cells, "HEX20G8")
+    _add_surfaces(section(root, "Mesh"), case, points, cells, tool_facets + len(points) + 1)
+    add(section(root, "MeshDomains"), "ShellDomain", {"shell_thickness": 0}, name="shell", mat="tool")
+
+
+def add_contact(root: ElementTree.Element, kind: str, reach: float, **options: float) -> None:
     # The penalty is a multiple of a cell's own stiffness.
-    options = {"laugon": "PENALTY", "auto_penalty": 1, "two_pass": 0, "search_radius": reach}
-    if friction:
-        options |= {"penalty": 1000, "fric_coeff": friction, "symmetric_stiffness": 0}
-    else:
-        options |= {"penalty": 100}
-    kind = "sliding-elastic" if friction else "sliding-facet-on-facet"
-    add(parent, "contact", options, type=kind, surface_pair="touch")
+    common = {"laugon": "PENALTY", "auto_penalty": 1, "two_pass": 0, "search_radius": reach}
+    add(add(root, "Contact"), "contact", common | options, type=kind, surface_pair="touch")
 
 
 def _add_solver(control: ElementTree.Element, friction: bool) -> None:

@@ -140,12 +140,12 @@ def add_curve(curves: Element, number: int, points: list[tuple[float, float]]) -
         add(listed, "pt", point)
 
 
-def add_stepping(parent: Element, curves: Element, times: Sequence[float]) -> Element:
-    """FEBio takes just these steps. A retry would insert one, and so change the answer."""
+def add_stepping(parent: Element, curves: Element, times: Sequence[float], retries: int = 0) -> Element:
+    """FEBio takes just these steps, unless it has `retries`. Each inserts one, and so changes the answer."""
     whole = {"time_steps": 1, "step_size": times[-1] - times[0], "plot_level": "PLOT_NEVER"}
     control = add(parent, "Control", whole)
     # The stepper stops at each point of this curve, and the curve's value never limits a step.
     add_curve(curves, len(curves) + 1, [(time, times[-1]) for time in times])
-    stepper = add(control, "time_stepper", {"max_retries": 0, "dtforce": 1}, type="default")
+    stepper = add(control, "time_stepper", {"max_retries": retries, "dtforce": 1}, type="default")
     add(stepper, "dtmax", 0, lc=len(curves))
     return control

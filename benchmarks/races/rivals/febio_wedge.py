@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.cylinder_mesh import HEX20_NODES, block_nodes, unit_edges
 from benchmarks.races.rivals.febio_input import add, section
-from mqlv_fem.core.arrays import Array, Indices
+from mqlv_fem.core.arrays import Array, Indices, Mask
 
 _ANGLE = 0.1
 # Of the whole cylinder's force.
@@ -24,17 +24,27 @@ class Wedge:
 
     def build(self, radius: float, height: float) -> tuple[Array, Indices]:
         outward, upward = (unit_edges(self.growth ** np.arange(n)[::-1]) for n in (self.rings, self.layers))
-        r, angle, z = block_nodes(outward, np.array([0, _ANGLE]), upward, HEX20_NODES)
-        points = np.column_stack([r * np.cos(angle), r * np.sin(angle), z])
-        _, first, cells = np.unique(points.round(9), axis=0, return_index=True, return_inverse=True)
-        return points[first] * [radius, radius, height / 2], cells.reshape(-1, len(HEX20_NODES))
+        points, cells = wedge_cells(outward, upward)
+        return points * [radius, radius, height / 2], cells
 
 
-def tie_wedge(root: Element, points: Array) -> None:
-    """The nodes follow those of the first face."""
+def wedge_cells(outward: Array, upward: Array) -> tuple[Array, Indices]:
+    """Between these edges, which run from 0 to 1."""
+    r, angle, z = block_nodes(outward, np.array([0, _ANGLE]), upward, HEX20_NODES)
+    points = np.column_stack([r * np.cos(angle), r * np.sin(angle), z])
+    _, first, cells = np.unique(points.round(9), axis=0, return_index=True, return_inverse=True)
+    return points[first], cells.reshape(-1, len(HEX20_NODES))
+
+
+def is_wedge(points: Array) -> bool:
+    return bool(points[:, 1].max() < points[:, 0].max() / 2)
+
+
+def tie_wedge(root: Element, points: Array, free: Mask) -> None:
+    """The `free` nodes follow those of the first face."""
     x, y, z = points.T
     radii, boundary = np.hypot(x, y), section(root, "Boundary")
-    for node in np.flatnonzero((y > 0) & (z < z.max())):
+    for node in np.flatnonzero((y > 0) & free):
         leader = np.argmin(np.hypot(radii - radii[node], z - z[node]) + (y > 0) * radii.max())
         ties = {"x": ("x", x[node] / radii[node]), "y": ("x", y[node] / radii[node]), "z": ("z", 1)}
         for dof in "xyz" if z[node] else "xy":
