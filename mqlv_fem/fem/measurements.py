@@ -11,7 +11,6 @@ from mqlv_fem.core.arrays import Array
 from mqlv_fem.core.reductions import summed
 from mqlv_fem.fem.extra_fields import SMOOTH_WIDTH, extra_values, logarithmic_strain, smooth_quantities
 from mqlv_fem.fem.layout import PACK, UNPACK, PointState
-from mqlv_fem.fem.nodal_fields import pore_pressures
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.recovery import point_weights
 from mqlv_fem.fem.resultants import Resultants, at_cells
@@ -37,6 +36,7 @@ class Measurements:
         ]
         firsts = [self.position[f"{name}.force_x"] for name in problem.boundaries.names]
         self._resultants = Resultants(problem, firsts)
+        self._from_vertices = space.linear_element.tabulate(0, space.element.points)[0, :, :, 0].T
         self._outputs, self._probes = output_names(materials_of(problem.case)), []
         for cells, reference in space.probes:
             found = np.argwhere(space.original_cells[:, None] == cells)
@@ -112,9 +112,16 @@ class Measurements:
             return np.column_stack([stress, own.J_hat, *map(own.output, self._outputs)])
 
         values = at_cells(self._problem.space, cells, points, sampled, 7 + len(self._outputs))
-        pore = (
-            [np.vdot(basis, pore_pressures(self._problem, state.pressures, holders))]
-            if self._problem.drains
-            else []
-        )
+        pore = [np.vdot(basis, self._pore_pressures(state, holders))] if self._problem.drains else []
         return np.r_[u, np.einsum("cq,cqk->k", recovery, values), pore]
+
+    def _pore_pressures(self, state: State, cells: NDArray[np.intp]) -> Array:
+        """At each (cell, node), in the unit of stress. A solid has none."""
+        space, drains = self._problem.space, self._problem.drains
+        assert drains
+        porous = drains.storages[space.tags.materials[cells], None] > 0
+        return (
+            porous
+            * state.pressures[space.cell_pressures[cells, len(self._from_vertices) :]]
+            @ self._from_vertices
+        )

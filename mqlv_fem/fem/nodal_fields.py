@@ -121,15 +121,6 @@ def recovered(problem: Problem, at: Configuration, points: Sequence[PointState])
     return Recovered(*mesh, at.u[shown], means, extra, scalars)
 
 
-def pore_pressures(problem: Problem, pressures: Array, cells: NDArray[np.integer]) -> Array:
-    """At each (cell, node), in the unit of stress. A solid has none."""
-    space = problem.space
-    assert problem.drains
-    linear = space.linear_element.tabulate(0, space.element.points)[0, :, :, 0]
-    porous = problem.drains.storages[space.tags.materials[cells], None] > 0
-    return porous * pressures[space.cell_pressures[cells, linear.shape[1] :]] @ linear.T
-
-
 def _revolved(X: Array, cells: NDArray[np.int64]) -> tuple[Array, NDArray[np.int64]]:
     angles = np.linspace(0, 2 * np.pi, 2 * _SECTORS, endpoint=False)[:, None]
     points = np.stack([X[:, 0] * np.cos(angles), X[:, 0] * np.sin(angles), X[:, 2] + 0 * angles], axis=-1)
