@@ -190,6 +190,8 @@ class Search:
                 corrected = minimum
                 break
         state.converged = converged
+        # The report needs its derivatives, after any other starts.
+        self._objective.keep(corrected.point)
         return replace(corrected, converged=converged, failure=failure)
 
     def _least_gain(self, near: Minimum) -> float:
