@@ -98,6 +98,10 @@ def _weights(given: tuple[int, ...]) -> tuple[Array, Array]:
     # Lagrange's weights on one more node at a time. A term is the change that this node makes.
     sums = [weights]
     for node in nodes[1:]:
+        # A step too close to an earlier one to tell them apart adds nothing.
+        if node in nodes[: len(weights)]:
+            sums.append(weights)
+            break
         weights = [weight * node / (node - old) for weight, old in zip(weights, nodes, strict=False)]
         weights.append(1 - math.fsum(weights))
         sums.append(weights)

@@ -182,3 +182,10 @@ def test_memory_does_not_grow_with_the_steps():
     tracemalloc.stop()
     # The last iterates may or may not be the same vector.
     assert 0 < used[1] <= used[0] + 2 * 8 * model.problem.size
+
+
+@pytest.mark.parametrize("steps", [[1e-12, 2e-12, 1, 2, 3], [1e-20, 1, 2, 3]])
+def test_steps_too_close_to_tell_apart_do_not_spoil_a_guess(steps):
+    solid = mq.Material("neo-hookean", mu=1e3, bulk_modulus=1e4)
+    results = mq.run(homogeneous(solid, mq.Time(3, steps=steps), xy=mq.Ramp(0.3, 3)))
+    np.testing.assert_allclose(results["p.stress_xy"], 100 * results["time"], atol=1e-4)
