@@ -25,6 +25,7 @@ _PROCESSOR = Path("/proc/cpuinfo")
 # Only where the cache's key can say which processor that is.
 _NATIVE = ["-march=native"] if platform.machine() == "x86_64" and _PROCESSOR.exists() else []
 _NO_BYTES = ctypes.c_char * 0
+_CACHE_LINE = 64
 
 
 def compiled(key: object, source: Callable[[], str]) -> ctypes.CDLL:
@@ -74,6 +75,13 @@ def definitions(sizes: Mapping[str, int], tables: Mapping[str, np.ndarray]) -> s
         braced = str(exact.tolist()).replace("[", "{").replace("]", "}")
         lines.append(f"static const {kind} {key}{shape} = {braced};")
     return "\n".join(lines)
+
+
+def aligned_zeros(size: int, dtype: type = np.float64) -> np.ndarray:
+    """For a C function. Vectors that straddle two lines of the cache take twice as long."""
+    length = size * np.dtype(dtype).itemsize
+    room = np.zeros(length + _CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % _CACHE_LINE :][:length].view(dtype)
 
 
 def address(array: np.ndarray) -> ctypes.c_void_p:

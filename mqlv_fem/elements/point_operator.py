@@ -9,7 +9,7 @@ import numpy as np
 from mqlv_fem.core.arrays import Array
 from mqlv_fem.core.ranks import root_first
 from mqlv_fem.elements.cell_loops import compiled_for_cells, node_order
-from mqlv_fem.elements.compiler import address
+from mqlv_fem.elements.compiler import address, aligned_zeros
 from mqlv_fem.elements.space import Space
 from mqlv_fem.elements.sparse import Dofs
 
@@ -17,7 +17,7 @@ from mqlv_fem.elements.sparse import Dofs
 FROM_U, FROM_P, TO_U, TO_P = 1, 2, 4, 8
 # The stiffnesses are taken to two digits, which halves what is read. It serves a smoother.
 ROUGH = 16
-_CACHE_LINE, _CELLS_AT_ONCE = 64, 256
+_CELLS_AT_ONCE = 256
 
 
 class PointOperator:
@@ -37,7 +37,7 @@ class PointOperator:
             np.ascontiguousarray(each[cells].swapaxes(1, 2), np.int32)
             for each in (space.cell_nodes[:, node_order(space)], space.cell_pressures)
         ]
-        self.table = _aligned_zeros(self._batches * self._library.batch_bytes())
+        self.table = aligned_zeros(self._batches * self._library.batch_bytes(), np.uint8)
         self._u, self._forces = (dolfinx.la.vector(space.node_map, 4, dtype=precision) for _ in range(2))
         self._p, self._constraints = (
             dolfinx.la.vector(space.pressure_map, dtype=precision) for _ in range(2)
@@ -86,9 +86,3 @@ class PointOperator:
             if shared and parts & part:
                 vector.scatter_reverse(dolfinx.la.InsertMode.add)
         library.unload(self._structure, parts, address(x), address(y))
-
-
-def _aligned_zeros(size: int) -> np.ndarray:
-    room = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -room.ctypes.data % _CACHE_LINE
-    return room[start : start + size]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mqlv_fem.core.arrays import Array
+from mqlv_fem.core.ranks import root_first
 from mqlv_fem.elements.compiler import address, compiled_files
 from mqlv_fem.elements.space import Space
 from mqlv_fem.elements.sparse import Dofs
@@ -24,7 +25,8 @@ class CellTangent(Tangent):
         )
         self._basis[:, 9:, self._nodal : size] = space.pressure_table.swapaxes(0, 1)
         sizes = {"NODES": space.element.dim, "POINTS": points, "FIELDS": space.field_count}
-        self._library = compiled_files("cell_matrices.c", SIZE=size, STRIDE=self._basis.shape[2], **sizes)
+        sizes |= {"SIZE": size, "STRIDE": self._basis.shape[2]}
+        self._library = root_first(space.comm, lambda: compiled_files("cell_matrices.c", **sizes))
         self._nodes = np.ascontiguousarray(space.cell_nodes, np.int32)
         self._cells_at = np.bincount(self._nodes.ravel(), minlength=len(space.X))
         # A cell of each node, and of each pressure that this rank's cells have.

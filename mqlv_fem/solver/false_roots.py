@@ -40,8 +40,6 @@ def is_false_root(
         return False
     limits = [volume_of_largest_tension(each.volumetric) for each in materials_of(problem.case)]
     watched = [index for index, limit in enumerate(limits) if limit < np.inf]
-    if not anywhere(comm, any(extremes[index].largest_J_hat > _SWOLLEN for index in watched)):
-        return False
     before, false = problem.point_states_at(previous, state.loads, state.step), False
     for index in watched:
         J, J_hat = points[index].J, points[index].J_hat

@@ -6,7 +6,8 @@ At this size MUMPS spends several times its arithmetic on its own bookkeeping. E
 import numpy as np
 
 from mqlv_fem.core.arrays import Array
-from mqlv_fem.elements.compiler import address, compiled_files, structure
+from mqlv_fem.core.ranks import root_first
+from mqlv_fem.elements.compiler import address, aligned_zeros, compiled_files, structure
 from mqlv_fem.fem.cell_tangent import CellTangent
 from mqlv_fem.fem.problem import Problem
 from mqlv_fem.fem.state import State
@@ -24,7 +25,9 @@ class FrontalSolver(LinearSolver):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, CellTangent(problem.space))
         space, comm, self._symmetric = self.space, problem.comm, problem.symmetric
-        self._library = compiled_files("fronts.c", PADDING=PADDING, NO_CHILD=NO_CHILD)
+        self._library = root_first(
+            comm, lambda: compiled_files("fronts.c", PADDING=PADDING, NO_CHILD=NO_CHILD)
+        )
         self._sizes, self._cell_counts = np.array(comm.allgather((space.field_size, len(space.cell_nodes)))).T
         first = self._sizes[: comm.rank].sum()
         nodal, pressures = space.with_ghosts(first + np.arange(space.field_size))
@@ -32,7 +35,7 @@ class FrontalSolver(LinearSolver):
         centres = space.X[space.cell_nodes].mean(axis=1)[:, [0, 2]]
         entries, centres = (np.concatenate(comm.allgather(each)) for each in (entries, centres))
         tree = Dissection(entries, space.element.dim, space.linear_element.dim, centres, self._symmetric)
-        self._factors, self._work = np.zeros(tree.factor_size), _aligned(tree.work_size)
+        self._factors, self._work = np.zeros(tree.factor_size), aligned_zeros(tree.work_size)
         self._arrays = (
             tree.fronts,
             tree.unknowns,
@@ -63,7 +66,6 @@ class FrontalSolver(LinearSolver):
             self.space.comm.Allgatherv(np.ascontiguousarray(residual), [self._x[:-1], self._sizes])
         else:
             self._own[:] = residual
-        self._x[-1] = 0
         self._library.solve(*self._arguments)
         self.iterations += 1
         return self._own.copy()
@@ -75,9 +77,3 @@ class FrontalSolver(LinearSolver):
         return self._negative_pivots - self.space.comm.allreduce(
             int((self.tangent.pressure_diagonal() <= 0).sum())
         )
-
-
-def _aligned(size: int) -> Array:
-    """Vectors that straddle two lines of the cache take twice as long."""
-    room = np.zeros(size + PADDING)
-    return room[-room.ctypes.data // 8 % PADDING :][:size]
